@@ -1,0 +1,12 @@
+"""Constants shared by all systems (WGS 84, NIMA TR8350.2; IS-GPS-200)."""
+
+SPEED_OF_LIGHT = 299_792_458.0  # m/s
+EARTH_RADIUS = 6_378_137.0  # m, at the equator
+EARTH_FLATTENING = 1 / 298.257223563
+EARTH_ROTATION_RATE = 7.2921151467e-5  # rad/s
+EARTH_GM = 3.986004418e14  # m³/s²
+L1_FREQUENCY = 1575.42e6  # Hz
+
+DAY = 86_400  # s
+WEEK = 7 * DAY  # s
+EPOCHS_PER_SECOND = 1000

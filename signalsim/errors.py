@@ -1,0 +1,56 @@
+"""What a user is told when something goes wrong."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SignalSimError(Exception):
+    """The base of every error that SignalSim raises on purpose."""
+
+
+class InputError(SignalSimError, ValueError):
+    """A mistake in a file or an argument. Commands exit with status 2.
+
+    It reads "file: place: cause. remedy", without the parts that are not known.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        *,
+        remedy: str | None = None,
+        file: str | os.PathLike[str] | None = None,
+        place: str | None = None,
+    ) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.remedy = remedy
+        self.file = file
+        self.place = place
+
+    def __str__(self) -> str:
+        problem = ": ".join(str(part) for part in (self.file, self.place, self.cause) if part)
+        return f"{problem.rstrip('.')}. {self.remedy}" if self.remedy else problem
+
+
+class RunError(SignalSimError, RuntimeError):
+    """A run that could not finish, such as on a full disk or a dead server. Exit status 1."""
+
+
+class SignalSimWarning(UserWarning):
+    """The run goes on, but perhaps not as the user meant it to."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SignalSimWarning, stacklevel=2)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A remedy for a misspelling: the nearest known word, or else all of them."""
+    spellings = {name.lower(): name for name in known}
+    nearest = get_close_matches(word.lower(), spellings, n=1)
+    if nearest:
+        return f'Did you mean "{spellings[nearest[0]]}"?'
+    return f"Choose from {', '.join(spellings.values())}."
