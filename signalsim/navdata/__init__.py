@@ -1,0 +1,25 @@
+"""Satellite orbits and clocks, and the navigation data that describe them."""
+
+from signalsim.navdata.records import (
+    Almanac,
+    Ephemeris,
+    GlonassAlmanac,
+    Ionosphere,
+    KeplerAlmanac,
+    KeplerEphemeris,
+    LeapNotice,
+    StateEphemeris,
+    TimeOffset,
+)
+
+__all__ = [
+    "Almanac",
+    "Ephemeris",
+    "GlonassAlmanac",
+    "Ionosphere",
+    "KeplerAlmanac",
+    "KeplerEphemeris",
+    "LeapNotice",
+    "StateEphemeris",
+    "TimeOffset",
+]
