@@ -1,0 +1,132 @@
+"""The whole scenario, and the resolved views of it that the stages read."""
+
+import math
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
+
+from signalsim.errors import InputError
+from signalsim.files import read_text
+from signalsim.scenario.base import OneOrMany, Section, SectionError
+from signalsim.scenario.delay import Delay
+from signalsim.scenario.diagnosis import Origin
+from signalsim.scenario.document import parse_document, parse_key_path
+from signalsim.scenario.orbits import OrbitSource
+from signalsim.scenario.output import Output
+from signalsim.scenario.power import Power, PowerSchedule
+from signalsim.scenario.receiver import Receiver
+from signalsim.scenario.start import Start
+from signalsim.scenario.trajectory import TrajectorySection
+from signalsim.signals import Signal
+from signalsim.timescales import LEAP_SECONDS, GpsTime, LeapSeconds
+
+MAXIMUM_FILE_BYTES = 16 * 2**20
+
+
+class Scenario(Section):
+    """A SignalSim scenario. Only the start time and the trajectory are required."""
+
+    synonyms: ClassVar[Mapping[str, str]] = {"time": "initTime"}
+
+    version: Any = Field(None, description="Free, for your own use.")
+    description: Any = Field(None, description="Free, for your own use.")
+    seed: int = Field(0, ge=0, lt=2**64, description="Fixes every random number of a run.")
+    init_time: Start
+    trajectory: TrajectorySection
+    ephemeris: OneOrMany[OrbitSource] = ()
+    almanac: OneOrMany[OrbitSource] = ()
+    navigation_data: OneOrMany[OrbitSource] = ()
+    output: Output = Field(default_factory=Output)
+    power: Power = Field(default_factory=Power)
+    delay: Delay = Field(default_factory=Delay)
+    receiver: Receiver = Field(default_factory=Receiver)
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a scenario file. A mistake in it raises `InputError`."""
+        file = Path(path)
+        text = read_text(file, MAXIMUM_FILE_BYTES)
+        try:
+            document = parse_document(text)
+        except InputError as error:
+            error.file = file
+            raise
+        return cls._from_origin(Origin(file, document.content, document.lines))
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """Take what a scenario file would hold. Paths are relative to the working folder."""
+        return cls._from_origin(Origin(content=content))
+
+    @classmethod
+    def _from_origin(cls, origin: Origin) -> Self:
+        folder = origin.file.parent if origin.file else Path()
+        try:
+            scenario = cls.model_validate(origin.content, context={"folder": folder})
+        except ValidationError as failure:
+            raise origin.explain(failure) from None
+        scenario._origin = origin
+        return scenario
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as plain JSON data, with input paths made absolute."""
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+    def error(self, key_path: str, cause: str, remedy: str | None = None) -> InputError:
+        """An error to raise about a key such as "output.interval", with its file and line."""
+        return self._origin.error(parse_key_path(key_path), cause, remedy)
+
+    @property
+    def leap_seconds(self) -> LeapSeconds:
+        return LEAP_SECONDS
+
+    @cached_property
+    def start(self) -> GpsTime:
+        """The first instant, which is a whole millisecond."""
+        return GpsTime.from_milliseconds(self.init_time.instant(self.leap_seconds).milliseconds)
+
+    @cached_property
+    def signals(self) -> tuple[Signal, ...]:
+        """The selected signals, in the catalogue's order."""
+        return self.output.signals
+
+    @property
+    def elevation_mask(self) -> float:
+        """In radians."""
+        return math.radians(self.output.config.elevation_mask)
+
+    @cached_property
+    def masked_out(self) -> frozenset[str]:
+        """The names of the satellites that are left out."""
+        choices = self.output.config.mask_out
+        return frozenset(satellite for choice in choices for satellite in choice.satellites)
+
+    @property
+    def orbit_sources(self) -> tuple[OrbitSource, ...]:
+        """The entries of `ephemeris`, `almanac` and `navigationData` together."""
+        return self.ephemeris + self.almanac + self.navigation_data
+
+    @property
+    def navigation_files(self) -> tuple[Path, ...]:
+        return tuple(dict.fromkeys(source.name for source in self.orbit_sources if source.name))
+
+    @cached_property
+    def power_schedule(self) -> PowerSchedule:
+        return PowerSchedule(self.power)
+
+    @model_validator(mode="after")
+    def _check_start(self) -> Self:
+        try:
+            start = self.start
+        except InputError as error:
+            raise SectionError(error.cause, error.remedy or "", at=["initTime"]) from None
+        if start.seconds < 0:
+            remedy = "Start on 1980-01-06 or later."
+            raise SectionError("GPS time had not begun", remedy, at=["initTime"])
+        return self
