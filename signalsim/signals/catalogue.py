@@ -78,7 +78,8 @@ _G2 = Component("G2CA", "GLONASS", 511, 1, m.BPSK, 1, 0, _STRINGS)
 _BEIDOU_2, _BEIDOU_3 = range(1, 19), range(19, 64)
 _BEIDOU_3_NOT_GEOSTATIONARY = range(19, 59)
 
-# Columns: system, name, RINEX code, carrier, chip rate, components. A system's first is its default.
+# Columns: system, name, RINEX code, carrier, chip rate, components.
+# The first signal of a system is its default.
 CATALOGUE: tuple[Signal, ...] = (
     Signal("G", "L1CA", "1C", 1575.42e6, 1.023e6, (_CA,)),
     Signal("G", "L1C", "1L", 1575.42e6, 1.023e6, _L1C),

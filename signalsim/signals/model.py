@@ -16,7 +16,7 @@ from signalsim.errors import InputError, suggest
 from signalsim.signals.codes import code_period, code_window
 from signalsim.signals.modulations import Modulation
 from signalsim.signals.sequences import Levels
-from signalsim.systems import prn_of
+from signalsim.systems import SYSTEMS, prn_of
 
 Role = Literal["data", "pilot"]
 
@@ -131,6 +131,12 @@ class Signal:
     def default_role(self) -> Role:
         """The pilot, where there is one."""
         return "pilot" if any(part.role == "pilot" for part in self.components) else "data"
+
+    @cached_property
+    def satellites(self) -> tuple[str, ...]:
+        """The names of the satellites that may send the signal."""
+        system = SYSTEMS[self.system]
+        return tuple(filter(self.sent_by, map(system.satellite, system.numbers)))
 
     def __reduce__(self) -> tuple[object, tuple[str, str]]:
         """A copy, also in another process, is the catalogue's own row."""
