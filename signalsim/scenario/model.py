@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr, ValidationError, model_validator
 from signalsim.errors import InputError
 from signalsim.files import read_text
 from signalsim.scenario.base import OneOrMany, Section, SectionError
+from signalsim.scenario.clock import SatelliteClock
 from signalsim.scenario.delay import Delay
 from signalsim.scenario.diagnosis import Origin
 from signalsim.scenario.document import parse_document, parse_key_path
@@ -43,6 +44,7 @@ class Scenario(Section):
     output: Output = Field(default_factory=Output)
     power: Power = Field(default_factory=Power)
     delay: Delay = Field(default_factory=Delay)
+    satellite_clocks: OneOrMany[SatelliteClock] = ()
     receiver: Receiver = Field(default_factory=Receiver)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
