@@ -1,0 +1,10 @@
+"""Only the C kernels need this file; everything else is in pyproject.toml."""
+
+from setuptools import setup
+
+setup(
+    cffi_modules=[
+        "correlator_model/_build.py:ffibuilder",
+        "signalsim/ifdata/_build.py:ffibuilder",
+    ]
+)
