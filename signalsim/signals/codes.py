@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from signalsim.signals import sequences
-from signalsim.signals.p_code import p_code_window
-from signalsim.signals.sequences import Levels, cyclic_window, shift_register
+from signalsim.signals.p_code import p_code_factors, p_code_window
+from signalsim.signals.sequences import Levels, Signs, cyclic_window, shift_register
 
 _LONG = 10230
 _SHORT_CYCLE = 8190
@@ -138,6 +138,14 @@ def code_window(code: str, prn: int, first: int, count: int) -> Levels:
         x2_delay, day_advance = _constants("gps")[code][str(prn)]
         return p_code_window(x2_delay, day_advance, first, count)
     return cyclic_window(code_period(code, prn), first, count)
+
+
+@lru_cache(maxsize=1024)
+def code_factors(code: str, prn: int) -> tuple[tuple[Signs, int], ...]:
+    """Repeating tables of signs, each with its advance, whose product is the code."""
+    if code == "P":
+        return p_code_factors(*_constants("gps")[code][str(prn)])
+    return ((sequences.to_signs(code_period(code, prn)), 0),)
 
 
 @cache

@@ -13,9 +13,9 @@ import numpy as np
 
 from correlator_model.shapes import Waveform, scaled
 from signalsim.errors import InputError, suggest
-from signalsim.signals.codes import code_period, code_window
+from signalsim.signals.codes import code_factors, code_period, code_window
 from signalsim.signals.modulations import Modulation
-from signalsim.signals.sequences import Levels
+from signalsim.signals.sequences import Levels, Signs
 from signalsim.systems import SYSTEMS, prn_of
 
 Role = Literal["data", "pilot"]
@@ -72,6 +72,10 @@ class Component:
                 remedy=f"Ask for a window with first= and a count= from 0 to {_LONGEST_WINDOW}.",
             )
         return code_window(self.code, prn_of(satellite), first, count)
+
+    def factors(self, satellite: str) -> tuple[tuple[Signs, int], ...]:
+        """The primary code for a kernel: tables of signs, and the advance of each, to multiply."""
+        return code_factors(self.code, prn_of(satellite))
 
     def secondary(self, satellite: str) -> Levels:
         """Logic levels of the secondary code, one for each primary period; empty if none."""

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from signalsim.signals.sequences import Levels, cyclic_window, shift_register
+from signalsim.signals.sequences import Levels, Signs, cyclic_window, shift_register, to_signs
 
 WEEK_CHIPS = 6_187_104_000_000
 _DAY_CHIPS = WEEK_CHIPS // 7
@@ -27,6 +27,24 @@ def p_code_window(x2_delay: int, day_advance: int, first: int, count: int) -> Le
     first += day_advance * _DAY_CHIPS
     x1 = _by_epochs(("X1A", "X1B"), _X1_EPOCH, first, count)
     return x1 ^ _by_epochs(("X2A", "X2B"), _X2_EPOCH, first - x2_delay, count)
+
+
+def p_code_factors(x2_delay: int, day_advance: int) -> tuple[tuple[Signs, int], ...]:
+    """The X1 and X2 epochs, which all PRNs share, and this PRN's advance in each.
+
+    Their product is the code, but for the 1070 chips a week on which X2 is held.
+    """
+    x1, x2 = _epochs()
+    advance = day_advance * _DAY_CHIPS
+    return (x1, advance), (x2, advance - x2_delay)
+
+
+@cache
+def _epochs() -> tuple[Signs, Signs]:
+    return (
+        to_signs(_by_epochs(("X1A", "X1B"), _X1_EPOCH, 0, _X1_EPOCH)),
+        to_signs(_by_epochs(("X2A", "X2B"), _X2_EPOCH, 0, _X2_EPOCH)),
+    )
 
 
 def _by_epochs(registers: tuple[str, str], epoch_chips: int, first: int, count: int) -> Levels:

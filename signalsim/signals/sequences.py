@@ -9,6 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 Levels = NDArray[np.uint8]
+Signs = NDArray[np.int8]
+
+
+def to_signs(levels: Levels) -> Signs:
+    """Level 0 is sent as +1, and level 1 as -1."""
+    return 1 - 2 * levels.view(np.int8)
 
 
 def shift_register(taps: Sequence[int], count: int, state: int = -1) -> Levels:
