@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from correlator_model._kernel import ffi, lib
 from correlator_model.blocks import KernelBlock
-from correlator_model.chips import Pairing, Train, pack_pairings
-from correlator_model.shapes import Waveform
+from correlator_model.chips import Pairing, Train, code_noise_shape, pack_pairings
+from correlator_model.shapes import Shape, Waveform, noise_shape
 from correlator_model.tuning import Tuning
 from signalsim.signals import Component, find_signal
 
@@ -34,7 +34,7 @@ class TrueCodeBackend:
         local_trains = [
             (term, train)
             for term, (index, waveform) in enumerate(replica.terms)
-            for train in trains(satellite, signal.components[index], waveform)
+            for train in _trains(satellite, signal.components[index], waveform)
         ]
         pairings = [
             Pairing(index, component, sent, term, local)
@@ -51,8 +51,19 @@ class TrueCodeBackend:
         return block.block.last_epoch
 
 
+@lru_cache(maxsize=256)
+def replica_noise_shape(
+    satellite: str, component: Component, waveform: Waveform, bandwidth: float | None
+) -> Shape:
+    """Rn of a true code. In parts of a longer code the lobes vary, and average to nearly none."""
+    if component.period_ms > 1:
+        return noise_shape(waveform, bandwidth)
+    (train,) = _trains(satellite, component, waveform)
+    return code_noise_shape(train, bandwidth)
+
+
 @lru_cache(maxsize=1024)
-def trains(satellite: str, component: Component, waveform: Waveform) -> tuple[Train, ...]:
+def _trains(satellite: str, component: Component, waveform: Waveform) -> tuple[Train, ...]:
     """A component's code on each pulse of a waveform."""
     factors = component.factors(satellite)
     return tuple(Train(component.length, factors, pulse) for pulse in waveform)
@@ -66,5 +77,5 @@ def _sent_trains(source: tuple[str, str], chip_rate: float) -> tuple[tuple[int, 
         (index, train)
         for index, component in enumerate(signal.components)
         if signal.chip_rate == chip_rate
-        for train in trains(source[0], component, component.waveform)
+        for train in _trains(source[0], component, component.waveform)
     )

@@ -9,10 +9,9 @@ import pytest
 from correlator_model import Ray, RayBlock
 from correlator_model._kernel import lib
 from correlator_model.bank import ChannelBank, Nco, split_code_phase
-from correlator_model.chips import code_noise_shape
 from correlator_model.shapes import correlation_shape, noise_shape, step_table
 from correlator_model.tuning import Term, Tuning
-from signalsim.cosim.true_codes import TrueCodeBackend, trains
+from signalsim.cosim.true_codes import TrueCodeBackend, replica_noise_shape
 from signalsim.signals import CATALOGUE, find_signal
 
 WEEK_MS = 604_800_000
@@ -205,6 +204,6 @@ def test_every_vector_path_gives_the_same_numbers():
 @pytest.mark.parametrize(("satellite", "lobe"), [("G01", -1), ("G07", 63), ("G08", -65)])
 def test_noise_follows_the_side_lobe_next_to_the_peak(satellite, lobe):
     component = find_signal(satellite, "L1CA").component()
-    (train,) = trains(satellite, component, component.waveform)
+    shape = replica_noise_shape(satellite, component, component.waveform, None)
     expected = [1, (1 + lobe / 1023) / 2, lobe / 1023]
-    np.testing.assert_allclose(code_noise_shape(train, None)([0, -0.5, 1]), expected)
+    np.testing.assert_allclose(shape([0, -0.5, 1]), expected)
