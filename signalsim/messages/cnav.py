@@ -46,9 +46,7 @@ _VARIANTS = {
 
 
 def _almanac_health(prefix: str, record: KeplerAlmanac) -> dict[str, float]:
-    # QZSS sets one of the lower bits in normal service, for whichever of L1 C/A and C/B is off.
-    is_bad = bool(record.health & (0b10_0000 if record.satellite.startswith("J") else ~0))
-    return {f"{prefix}_health_{band}": is_bad for band in ("l1", "l2", "l5")}
+    return {f"{prefix}_health_{band}": bool(record.health) for band in ("l1", "l2", "l5")}
 
 
 def _midi(record: KeplerAlmanac) -> dict[str, float]:

@@ -41,7 +41,7 @@ def _accuracy_index(accuracy: float) -> int:
 def _almanac(record: KeplerAlmanac) -> dict[str, float]:
     return {
         **kepler.almanac_values(record, _NOMINAL_INCLINATION),
-        **{f"alm_hs_{name}": record.health >> at + 1 & 3 for name, at in _HEALTH_PLACES.items()},
+        **{f"alm_hs_{name}": bool(record.health) for name in _HEALTH_PLACES},
         "alm_svid": int(record.satellite[1:]),
         "alm_delta_sqrt_a": record.sqrt_a - math.sqrt(_NOMINAL_AXIS),
     }

@@ -19,13 +19,11 @@ _SUBFRAME_5 = (*range(1, 25), 51)
 _LAST_ALMANAC, _HEALTH, _IONOSPHERE, _JAPAN_IONOSPHERE, _CONFIGURATION = 32, 51, 56, 61, 63
 _NO_CORRECTION_TABLE = 27_900  # s; the value of aodo that says so
 _GPS_III_WITH_ANTISPOOFING = 0b1100
-_ABSENT = 0b111111
+_ALL_BAD = 0b111111
 
 
 def _almanac(record: KeplerAlmanac) -> dict[str, float]:
-    # The top one of six health bits, bad navigation data, takes three bits here.
-    health = (0b1110_0000 if record.health & 0b10_0000 else 0) | record.health & 0b1_1111
-    return kepler.gps_almanac_values(record) | {"alm_health": health}
+    return kepler.gps_almanac_values(record) | {"alm_health": 0xFF if record.health else 0}
 
 
 @lru_cache(4)
@@ -33,8 +31,8 @@ def _constellation(almanacs: Almanacs, slots: int) -> Values:
     values = {}
     for number in range(1, _LAST_ALMANAC + 1):
         record = almanacs.records.get(number)
-        vacant = _ABSENT if number <= slots else 0
-        values[f"health_{number}"] = record.health & 0b11_1111 if record else vacant
+        is_bad = record.health if record else number <= slots
+        values[f"health_{number}"] = _ALL_BAD if is_bad else 0
         values[f"config_{number}"] = _GPS_III_WITH_ANTISPOOFING if record else 0
     return Values(values)
 
