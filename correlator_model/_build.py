@@ -5,7 +5,16 @@ from pathlib import Path
 from cffi import FFI
 
 SOURCES = Path("correlator_model/csrc")
-HEADERS = ("numbers.h", "rays.h", "noise.h", "exchange.h", "channel.h", "watch.h", "bank.h", "chips.h")
+HEADERS = (
+    "numbers.h",
+    "rays.h",
+    "noise.h",
+    "exchange.h",
+    "channel.h",
+    "watch.h",
+    "bank.h",
+    "chips.h",
+)
 
 # Without contraction every processor rounds alike, so a seed gives the same numbers on each.
 FLAGS = ["-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno", "-Wno-psabi"]
