@@ -3,7 +3,8 @@
 #include "stretch.h"
 
 /* Chips are multiplied in 16-bit integers: sums are exact, so every vector path gives the same. */
-#define UNIT 16384
+#define FULL_SCALE 32767.0
+#define UNIT (FULL_SCALE * FULL_SCALE / 65536) /* the high half of a product of two phasors */
 #define ROW 32           /* chips whose carrier comes from one phasor and a table */
 #define LONGEST_RUN 2048 /* chips; a multiple of ROW, and small enough for the nearest cache */
 /* Taps within this many chips share their products, at the cost of a shifted end to the piece. */
@@ -24,7 +25,7 @@ typedef struct {
     int64_t first; /* from the local place's `chip` */
     int count;
     double code_difference; /* chips: signal less local, each from its own place's `chip` */
-    cm_complex start;       /* the carrier difference on the first chip, of length UNIT */
+    cm_complex start;       /* the carrier difference on the first chip, at full scale */
 } run;
 
 /* One ray in one stretch. */
@@ -33,9 +34,9 @@ typedef struct {
     const cm_channel *channel;
     int64_t piece;
     code_place sent, local;
-    cm_complex weight;          /* of one chip */
-    float row_re[ROW], row_im[ROW]; /* the carrier difference along a row */
-    cm_complex row_turn;        /* and from one row to the next */
+    cm_complex weight;                /* of one chip */
+    int16_t row_re[ROW], row_im[ROW]; /* the carrier difference along a row */
+    cm_complex row_turn;              /* and from one row to the next */
 } encounter;
 
 typedef struct {
@@ -100,6 +101,24 @@ INLINE void fill_sent_chips(const encounter *meeting, const cm_pairing *pairing,
     }
 }
 
+INLINE int16_t high_product(int16_t a, int16_t b)
+{
+    return (int16_t)((a * b) >> 16);
+}
+
+INLINE void rotate_row(const encounter *meeting, int16_t re, int16_t im, const int16_t *chips,
+                       int16_t *restrict rotated_re, int16_t *restrict rotated_im)
+{
+#pragma GCC unroll 2 /* unrolled in full, the loop would not be vectorised */
+    for (int chip = 0; chip < ROW; chip++) {
+        int16_t row_re = meeting->row_re[chip], row_im = meeting->row_im[chip];
+        int16_t cosine = (int16_t)(high_product(re, row_re) - high_product(im, row_im));
+        int16_t sine = (int16_t)(high_product(re, row_im) + high_product(im, row_re));
+        rotated_re[chip] = (int16_t)(cosine * chips[chip]);
+        rotated_im[chip] = (int16_t)(sine * chips[chip]);
+    }
+}
+
 /* The local chips times the carrier difference, with zeros up to a whole row. */
 INLINE void rotate_local_chips(const encounter *meeting, const cm_pairing *pairing, const run *part,
                                int64_t shift, rotated_chips *restrict rotated)
@@ -114,13 +133,8 @@ INLINE void rotate_local_chips(const encounter *meeting, const cm_pairing *pairi
 
     cm_complex phasor = part->start;
     for (int row = 0; row < part->count; row += ROW) {
-        float re = (float)phasor.re, im = (float)phasor.im;
-        for (int chip = 0; chip < ROW; chip++) {
-            int16_t cosine = (int16_t)(re * meeting->row_re[chip] - im * meeting->row_im[chip]);
-            int16_t sine = (int16_t)(re * meeting->row_im[chip] + im * meeting->row_re[chip]);
-            rotated->re[row + chip] = (int16_t)(cosine * chips[row + chip]);
-            rotated->im[row + chip] = (int16_t)(sine * chips[row + chip]);
-        }
+        rotate_row(meeting, (int16_t)phasor.re, (int16_t)phasor.im, &chips[row], &rotated->re[row],
+                   &rotated->im[row]);
         phasor = cm_multiply(phasor, meeting->row_turn);
     }
 }
@@ -199,16 +213,16 @@ INLINE void next_tap_group(const cm_tuning *tuning, uint64_t *taken, tap_group *
 
 INLINE void tabulate_row(encounter *meeting, double cycles_per_chip)
 {
-    cm_complex turn = cm_phasor(cycles_per_chip);
-    meeting->row_re[0] = 1;
-    meeting->row_im[0] = 0;
+    cm_complex turn = cm_phasor(cycles_per_chip), row[ROW];
+    row[0] = (cm_complex){FULL_SCALE, 0};
     for (int known = 1; known < ROW; known *= 2) {
-        float re = (float)turn.re, im = (float)turn.im;
-        for (int chip = 0; chip < known; chip++) {
-            meeting->row_re[known + chip] = re * meeting->row_re[chip] - im * meeting->row_im[chip];
-            meeting->row_im[known + chip] = re * meeting->row_im[chip] + im * meeting->row_re[chip];
-        }
+        for (int chip = 0; chip < known; chip++)
+            row[known + chip] = cm_multiply(row[chip], turn);
         turn = cm_multiply(turn, turn);
+    }
+    for (int chip = 0; chip < ROW; chip++) {
+        meeting->row_re[chip] = (int16_t)row[chip].re;
+        meeting->row_im[chip] = (int16_t)row[chip].im;
     }
     meeting->row_turn = cm_phasor(ROW * cycles_per_chip);
 }
@@ -249,7 +263,7 @@ INLINE void add_ray(cm_bank *bank, const cm_channel *channel, const cm_piece *pi
         double start = (double)part.first - middle;
         part.code_difference =
             meeting.sent.chips - middle + arrival.slide * (start + 0.5 * part.count) / span;
-        part.start = cm_scale(cm_phasor(cycles_per_chip * (start + 0.5)), UNIT);
+        part.start = cm_scale(cm_phasor(cycles_per_chip * (start + 0.5)), FULL_SCALE);
         rotated_chips rotated;
         for (const cm_pairing *pairing = first; pairing != end; pairing++) {
             if (pairing == first || pairing->local != pairing[-1].local)
@@ -280,14 +294,11 @@ INLINE void correlate(cm_bank *bank, const cm_channel *channel, const cm_piece *
 }
 
 #if defined(__x86_64__)
-#define DEFINE_PATH(name, instructions)                                                          \
-    __attribute__((target(instructions))) static void name(                                      \
-        cm_bank *bank, const cm_channel *channel, const cm_piece *piece, cm_complex *sum)        \
-    {                                                                                            \
-        correlate(bank, channel, piece, sum);                                                    \
-    }
-DEFINE_PATH(correlate_avx2, "avx2")
-DEFINE_PATH(correlate_avx512, "avx512f,avx512bw")
+__attribute__((target("avx2"))) static void correlate_avx2(cm_bank *bank, const cm_channel *channel,
+                                                           const cm_piece *piece, cm_complex *sum)
+{
+    correlate(bank, channel, piece, sum);
+}
 #endif
 
 void cm_correlate_chips(cm_bank *bank, const cm_channel *channel, const cm_piece *piece,
@@ -295,8 +306,7 @@ void cm_correlate_chips(cm_bank *bank, const cm_channel *channel, const cm_piece
 {
 #if defined(__x86_64__)
     if (bank->vector_path != CM_PORTABLE) {
-        int is_wide = bank->vector_path == CM_AVX512 && __builtin_cpu_supports("avx512bw");
-        (is_wide ? correlate_avx512 : correlate_avx2)(bank, channel, piece, sum);
+        correlate_avx2(bank, channel, piece, sum);
         return;
     }
 #endif
