@@ -1,5 +1,6 @@
 """Satellite orbits and clocks, and the navigation data that describe them."""
 
+from signalsim.navdata.orbits import Orbits, States
 from signalsim.navdata.records import (
     Almanac,
     Ephemeris,
@@ -20,6 +21,8 @@ __all__ = [
     "KeplerAlmanac",
     "KeplerEphemeris",
     "LeapNotice",
+    "Orbits",
     "StateEphemeris",
+    "States",
     "TimeOffset",
 ]

@@ -63,15 +63,15 @@ class KeplerEphemeris:
     @property
     def week(self) -> int:
         """The full week of toe, in the system's own count."""
-        return _week_and_second(self.satellite, self.time)[0]
+        return week_and_second(self.satellite, self.time)[0]
 
     @property
     def toe(self) -> int:
-        return _week_and_second(self.satellite, self.time)[1]
+        return week_and_second(self.satellite, self.time)[1]
 
     @property
     def toc(self) -> int:
-        return _week_and_second(self.satellite, self.clock_time)[1]
+        return week_and_second(self.satellite, self.clock_time)[1]
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
@@ -121,11 +121,11 @@ class KeplerAlmanac:
     @property
     def week(self) -> int:
         """The full week of toa, in the system's own count."""
-        return _week_and_second(self.satellite, self.time)[0]
+        return week_and_second(self.satellite, self.time)[0]
 
     @property
     def toa(self) -> int:
-        return _week_and_second(self.satellite, self.time)[1]
+        return week_and_second(self.satellite, self.time)[1]
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
@@ -184,6 +184,23 @@ class LeapNotice:
     day_time: int  # the start, as GPS time reads it, of the date at whose end it falls
 
 
-def _week_and_second(satellite: str, time: int) -> tuple[int, int]:
+@dataclass
+class NavigationData:
+    """All that one or more files hold."""
+
+    ephemerides: list[Ephemeris] = field(default_factory=list)
+    almanacs: list[Almanac] = field(default_factory=list)
+    ionospheres: list[Ionosphere] = field(default_factory=list)
+    time_offsets: list[TimeOffset] = field(default_factory=list)
+
+    def extend(self, other: "NavigationData") -> None:
+        self.ephemerides += other.ephemerides
+        self.almanacs += other.almanacs
+        self.ionospheres += other.ionospheres
+        self.time_offsets += other.time_offsets
+
+
+def week_and_second(satellite: str, time: int) -> tuple[int, int]:
+    """A time in the count of the satellite's own system."""
     # GLONASS has no weeks; the mean orbits that stand behind its records use those of GPS.
     return divmod(time - WEEK_ORIGINS.get(satellite[0], 0), WEEK)

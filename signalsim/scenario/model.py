@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -15,16 +15,20 @@ from signalsim.scenario.base import OneOrMany, Section, SectionError
 from signalsim.scenario.clock import SatelliteClock
 from signalsim.scenario.delay import Delay
 from signalsim.scenario.diagnosis import Origin
-from signalsim.scenario.document import parse_document, parse_key_path
-from signalsim.scenario.orbits import OrbitSource
+from signalsim.scenario.document import parse_document
+from signalsim.scenario.imu import ImuSection
+from signalsim.scenario.key_paths import KeyPath, assign, matching_key, parse_key_path
+from signalsim.scenario.orbits import OrbitOptions, OrbitSource
 from signalsim.scenario.output import Output
 from signalsim.scenario.power import Power, PowerSchedule
+from signalsim.scenario.rdss import RdssSection
 from signalsim.scenario.receiver import Receiver
 from signalsim.scenario.start import Start
 from signalsim.scenario.trajectory import TrajectorySection
 from signalsim.signals import Signal
-from signalsim.timescales import LEAP_SECONDS, GpsTime, LeapSeconds
+from signalsim.timescales import GpsTime, LeapSeconds
 
+FORMAT_VERSION = 1
 MAXIMUM_FILE_BYTES = 16 * 2**20
 
 
@@ -33,6 +37,10 @@ class Scenario(Section):
 
     synonyms: ClassVar[Mapping[str, str]] = {"time": "initTime"}
 
+    schema_address: str = Field("", alias="$schema", description="For editors; not read.")
+    format_version: int = Field(
+        FORMAT_VERSION, ge=1, description="The version of this format that the file needs."
+    )
     version: Any = Field(None, description="Free, for your own use.")
     description: Any = Field(None, description="Free, for your own use.")
     seed: int = Field(0, ge=0, lt=2**64, description="Fixes every random number of a run.")
@@ -41,11 +49,14 @@ class Scenario(Section):
     ephemeris: OneOrMany[OrbitSource] = ()
     almanac: OneOrMany[OrbitSource] = ()
     navigation_data: OneOrMany[OrbitSource] = ()
+    orbits: OrbitOptions = Field(default_factory=OrbitOptions)
     output: Output = Field(default_factory=Output)
     power: Power = Field(default_factory=Power)
     delay: Delay = Field(default_factory=Delay)
     satellite_clocks: OneOrMany[SatelliteClock] = ()
     receiver: Receiver = Field(default_factory=Receiver)
+    rdss: RdssSection = Field(default_factory=RdssSection)
+    imu: ImuSection = Field(default_factory=ImuSection)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
@@ -68,6 +79,7 @@ class Scenario(Section):
 
     @classmethod
     def _from_origin(cls, origin: Origin) -> Self:
+        _refuse_newer_format(origin)
         folder = origin.file.parent if origin.file else Path()
         try:
             scenario = cls.model_validate(origin.content, context={"folder": folder})
@@ -78,15 +90,48 @@ class Scenario(Section):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as plain JSON data, with input paths made absolute."""
-        return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
+        given = self.model_dump(mode="json", by_alias=True, exclude_unset=True)
+        return {"formatVersion": self.format_version, **given}
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy with new values at key paths such as "trajectory.trajectoryList[0].duration".
+
+        Missing objects are created, and None takes a key or a list item out.
+        """
+        content = self.to_dict()
+        for key_path, value in values.items():
+            assign(content, key_path, value)
+        return self._from_origin(Origin(self._origin.file, content))
+
+    def __eq__(self, other: object) -> bool:
+        """Scenarios are equal if they mean the same, whichever defaults they spell out."""
+        return isinstance(other, Scenario) and self.model_dump() == other.model_dump()
+
+    def __hash__(self) -> int:
+        return hash((self.seed, self.start))
 
     def error(self, key_path: str, cause: str, remedy: str | None = None) -> InputError:
         """An error to raise about a key such as "output.interval", with its file and line."""
         return self._origin.error(parse_key_path(key_path), cause, remedy)
 
     @property
+    def input_files(self) -> tuple[Path, ...]:
+        """The scenario's own file, and every file that it names to be read."""
+        named = (file for _, file in _input_paths(self, ()))
+        return (self._origin.file, *named) if self._origin.file else tuple(named)
+
+    def require_files(self, *key_paths: str) -> None:
+        """Refuse a missing input file under those keys, or under any if none is given."""
+        starts = [parse_key_path(key_path) for key_path in key_paths] or [()]
+        for path, file in _input_paths(self, ()):
+            is_wanted = any(path[: len(start)] == start for start in starts)
+            if is_wanted and not os.path.exists(file):  # noqa: PTH110
+                remedy = "Give its path from the scenario's folder or from the working folder."
+                raise self._origin.error(path, f"there is no file {file}", remedy)
+
+    @property
     def leap_seconds(self) -> LeapSeconds:
-        return LEAP_SECONDS
+        return self.orbits.leap_seconds
 
     @cached_property
     def start(self) -> GpsTime:
@@ -132,3 +177,26 @@ class Scenario(Section):
             remedy = "Start on 1980-01-06 or later."
             raise SectionError("GPS time had not begun", remedy, at=["initTime"])
         return self
+
+
+def _input_paths(node: object, path: KeyPath) -> Iterator[tuple[KeyPath, Path]]:
+    if isinstance(node, Path) and path[0] != "output":
+        yield path, node
+    elif isinstance(node, Section):
+        for name in sorted(node.model_fields_set):
+            key = type(node).model_fields[name].alias or name
+            yield from _input_paths(getattr(node, name), (*path, key))
+    elif isinstance(node, tuple):
+        for index, item in enumerate(node):
+            yield from _input_paths(item, (*path, index))
+
+
+def _refuse_newer_format(origin: Origin) -> None:
+    """This comes before all other checks, which a newer file would fail for the wrong reason."""
+    key = matching_key(origin.content, "formatVersion")
+    if key is None:
+        return
+    version = str(origin.content[key])[:20]
+    if version.replace(".", "", 1).isdecimal() and float(version) > FORMAT_VERSION:
+        cause = f"the file is in format {version}, but this SignalSim reads format {FORMAT_VERSION}"
+        raise origin.error((key,), cause, "Upgrade SignalSim.")

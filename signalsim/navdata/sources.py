@@ -1,0 +1,128 @@
+"""From a scenario's files, or from none, to a timeline for each satellite."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import TypeVar
+
+import numpy as np
+
+from signalsim.constants import DAY
+from signalsim.navdata.almanacs import orbit_of
+from signalsim.navdata.dynamics import motion_at
+from signalsim.navdata.formats import read_navigation
+from signalsim.navdata.issuing import Issuer, moved_state, settled
+from signalsim.navdata.message_types import SCHEDULES
+from signalsim.navdata.nominal import nominal_issuers
+from signalsim.navdata.records import Almanac, Ephemeris, NavigationData, StateEphemeris
+from signalsim.navdata.screening import screened
+from signalsim.navdata.timelines import IssuedTimeline, RecordedTimeline, Timeline
+from signalsim.scenario import Scenario
+from signalsim.timescales import LEAP_SECONDS, GpsTime, LeapSeconds
+
+ALMANAC_VALIDITY = 180 * DAY  # s on either side of its reference time
+
+Record = TypeVar("Record", bound=Ephemeris | Almanac)
+
+
+class Sources:
+    """What a scenario's files hold for those systems, and the timelines that follow from it."""
+
+    def __init__(self, scenario: Scenario, systems: Collection[str], duration: float) -> None:
+        self.data = NavigationData()
+        self._options = scenario.orbits
+        self._leap_seconds = scenario.leap_seconds
+        self._first = scenario.start.seconds + scenario.start.fraction
+        self._last = self._first + duration
+        self._extendable: set[Ephemeris | Almanac] = set()
+        for source in scenario.orbit_sources:
+            data = screened(read_navigation(source.name, scenario.start, systems), source.name)
+            self.data.extend(data)
+            if source.extrapolate:
+                self._extendable.update(data.ephemerides, data.almanacs)
+        timelines = self._from_files() if scenario.orbit_sources else self._nominal(systems)
+        self.timelines = dict(sorted(timelines.items()))
+
+    def _nominal(self, systems: Iterable[str]) -> dict[str, Timeline]:
+        return {
+            satellite: self._issued(issuer)
+            for system in systems
+            for satellite, issuer in nominal_issuers(system, self._leap_seconds).items()
+        }
+
+    def _from_files(self) -> dict[str, Timeline]:
+        timelines = {
+            satellite: self._from_ephemerides(records)
+            for satellite, records in by_satellite(self.data.ephemerides).items()
+        }
+        # An almanac gives orbits only to a system that has no better ones.
+        served = {
+            name[0] for name, line in timelines.items() if line.spans(self._first, self._last)
+        }
+        for satellite, almanacs in by_satellite(self.data.almanacs).items():
+            almanac = min(almanacs, key=self._distance)
+            current = self._distance(almanac) <= ALMANAC_VALIDITY or almanac in self._extendable
+            if current and satellite[0] not in served:
+                orbit = settled(orbit_of(almanac), round(self._first))
+                channel = getattr(almanac, "frequency_channel", 0)
+                issuer = Issuer(orbit, self._leap_seconds, not almanac.health, channel)
+                timelines[satellite] = self._issued(issuer)
+        return timelines
+
+    def _from_ephemerides(self, records: list[Ephemeris]) -> Timeline:
+        by_message: dict[str, list[Ephemeris]] = defaultdict(list)
+        for record in sorted(records, key=attrgetter("time", "af0")):
+            by_message[record.message].append(record)
+        usual = SCHEDULES[records[0].satellite[0]].messages
+        order = dict.fromkeys((*self._options.prefer, *usual))
+        groups = [by_message[message] for message in order if message in by_message]
+
+        def prepare(record: Ephemeris) -> Ephemeris:
+            return _on_the_quarter_hour(_with_borrowed_delays(record, groups), self._leap_seconds)
+
+        timeline = RecordedTimeline(groups, self._options.selection == "transmitted", prepare)
+        seeds = [[record for record in group if record in self._extendable] for group in groups]
+        if not any(seeds) or not timeline.gaps(self._first, self._last):
+            return timeline
+        seed = prepare(min(next(filter(None, seeds)), key=self._distance))
+        return self._issued(Issuer.from_record(seed, round(self._first), self._leap_seconds))
+
+    def _issued(self, issuer: Issuer) -> Timeline:
+        return IssuedTimeline(issuer.orbit.satellite[0], issuer, self._leap_seconds)
+
+    def _distance(self, record: Ephemeris | Almanac) -> float:
+        return abs(record.time - self._first)
+
+
+def by_satellite(records: Iterable[Record]) -> dict[str, list[Record]]:
+    groups = defaultdict(list)
+    for record in records:
+        groups[record.satellite].append(record)
+    return groups
+
+
+def _with_borrowed_delays(record: Ephemeris, groups: Sequence[Sequence[Ephemeris]]) -> Ephemeris:
+    """The record with the group delays that only the satellite's other messages give."""
+    borrowed: dict[str, float] = {}
+    for group in reversed(groups):
+        if group[0].message != record.message:
+            following = bisect_left(group, record.time, key=attrgetter("time"))
+            borrowed |= group[min(following, len(group) - 1)].delays
+    # A receiver of LNAV cannot know of this term, and could not remove it.
+    if record.message == "LNAV":
+        borrowed.pop("isc_l1ca", None)
+    return replace(record, delays=borrowed | dict(record.delays)) if borrowed else record
+
+
+def _on_the_quarter_hour(record: Ephemeris, leap_seconds: LeapSeconds) -> Ephemeris:
+    """A GLONASS record, moved along its orbit to make up for a scheduled leap second."""
+    if leap_seconds is LEAP_SECONDS or record.message != "GNAV":
+        return record
+    assert isinstance(record, StateEphemeris)
+    shift = leap_seconds.at(GpsTime(record.time)) - LEAP_SECONDS.at(GpsTime(record.time))
+    if not shift:
+        return record
+    (position,), (velocity,), _ = motion_at([record], np.array([float(shift)]))
+    return moved_state(record, record.time + shift, position, velocity)
