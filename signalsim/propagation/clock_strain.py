@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from correlator_model.rays import EPOCH
 from signalsim.geodesy import Floats
 from signalsim.motion import Trajectory
-from signalsim.propagation.view import axes_at
+from signalsim.motion.gravity import STANDARD_GRAVITY, earth_rate_cross, field_gravity
 
-_STANDARD_GRAVITY = 9.80665  # m/s²
 _AT_REST = np.array([0.0, 0.0, -1.0])  # g, forward, right and down; the drift is stated for this
 _STEP = 10  # epochs for which the force at their middle holds
 _STEPS_PER_CHUNK = 1000
@@ -50,8 +49,8 @@ class Strain:
     def _chunk_drifts(self, chunk: int) -> Floats:
         middles = (chunk * _STEPS_PER_CHUNK + np.arange(_STEPS_PER_CHUNK) + 0.5) * _STEP * EPOCH
         seconds = np.minimum(middles, self._trajectory.duration)
-        position, _, acceleration = self._trajectory.state(seconds)
-        felt = acceleration / _STANDARD_GRAVITY + axes_at(position)[:, 2]
+        position, velocity, acceleration = self._trajectory.state(seconds)
+        felt = acceleration + 2 * earth_rate_cross(velocity) - field_gravity(position)
         force = np.einsum("kij,ki->kj", self._trajectory.attitude(seconds), felt)
-        drifts: Floats = (force - _AT_REST) @ self._sensitivity
+        drifts: Floats = (force / STANDARD_GRAVITY - _AT_REST) @ self._sensitivity
         return drifts

@@ -1,5 +1,6 @@
 """The delays of a scenario's atmosphere, with their rates."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ class Atmosphere:
     def __init__(self, scenario: Scenario, orbits: Orbits, seed: int) -> None:
         self._section = scenario.delay
         self._seed = seed
+        self._noisy = True
         self._ionosphere = ionosphere_model(scenario, orbits)
         self._troposphere = troposphere_model(scenario)
 
@@ -50,6 +52,12 @@ class Atmosphere:
             f"ionosphere {ionosphere.model}{' with noise' if ionosphere.noise else ''}, "
             f"troposphere {troposphere.model}{mapped}{' with noise' if troposphere.noise else ''}"
         )
+
+    def without_noise(self) -> "Atmosphere":
+        """The models alone: what a receiver could know of this atmosphere."""
+        known = copy.copy(self)
+        known._noisy = False
+        return known
 
     def delays(
         self,
@@ -67,10 +75,10 @@ class Atmosphere:
             _now_and_soon(satellite_position, satellite_velocity),
         )
         troposphere, ionosphere = self._troposphere(paths), self._ionosphere(paths)
-        if noise := self._section.troposphere.noise:
+        if self._noisy and (noise := self._section.troposphere.noise):
             zenith = self._noise("troposphere", noise, satellites, paths.seconds)
             troposphere += zenith * _obliquity(paths, 0.999)
-        if noise := self._section.ionosphere.noise:
+        if self._noisy and (noise := self._section.ionosphere.noise):
             zenith = self._noise("ionosphere", noise, satellites, paths.seconds)
             ionosphere += zenith * _obliquity(paths, 0.948)
         return Delays(*_value_and_rate(troposphere), *_value_and_rate(ionosphere))

@@ -7,10 +7,10 @@ import numpy as np
 
 from signalsim.errors import InputError
 from signalsim.geodesy import Floats
+from signalsim.motion.gravity import STANDARD_GRAVITY
 from signalsim.propagation.atmosphere.grid import arrange, read_table
 from signalsim.propagation.atmosphere.zenith import (
     DRY_AIR_GAS_CONSTANT,
-    STANDARD_GRAVITY,
     YEAR,
     Site,
     hydrostatic_delay,

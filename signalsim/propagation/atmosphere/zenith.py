@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from signalsim.geodesy import Floats
+from signalsim.motion.gravity import STANDARD_GRAVITY
 from signalsim.propagation.atmosphere.paths import smooth_floor
 
-STANDARD_GRAVITY = 9.80665  # m/s²
 DRY_AIR_GAS_CONSTANT = 8.3143 / 0.028965  # J/(kg·K)
 K1 = 77.604  # K/hPa, the refractivity of dry air
 YEAR = 365.25  # days

@@ -1,0 +1,160 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.atmosphere import scenario_with
+
+from signalsim.errors import InputError
+from signalsim.motion import build_trajectory
+from signalsim.propagation.clocks import ReceiverClock, SatelliteClocks
+from signalsim.scenario.clock import Clock
+
+AVERAGING_TIMES = np.array([0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100])
+NOISES = [
+    {"h0": 1e-20},
+    {"h-1": 1e-20},
+    {"h-2": 1e-20},
+    {"type": "TCXO"},
+    {"type": "OCXO"},
+]
+
+
+def receiver_clock(seed=1, segments=({"type": "Const", "duration": 60},), **keys):
+    trajectory = {
+        "initPosition": {"latitude": 48, "longitude": 11},
+        "initVelocity": {"speed": 100, "course": 30},
+        "trajectoryList": list(segments),
+    }
+    motion = build_trajectory(scenario_with(trajectory=trajectory))
+    return ReceiverClock(Clock.model_validate(keys), motion, seed)
+
+
+def whole_error(clock, first_epoch, last_epoch, every=1):
+    """Time and frequency error, [2, epoch]."""
+    smooth = clock.offset(np.arange(first_epoch, last_epoch + 1, every) / 1000)
+    return np.array(smooth) + clock.noise(first_epoch, last_epoch)[::every].T
+
+
+def allan_deviation(time_error, step, averaging_time):
+    lag = round(averaging_time / step)
+    bend = time_error[..., 2 * lag :] - 2 * time_error[..., lag:-lag] + time_error[..., : -2 * lag]
+    return np.sqrt(np.mean(bend**2) / 2) / averaging_time
+
+
+def theory(levels, time):
+    white, flicker, random_walk = levels
+    return np.sqrt(
+        white / (2 * time) + 2 * np.log(2) * flicker + 2 * np.pi**2 / 3 * random_walk * time
+    )
+
+
+@pytest.mark.parametrize("keys", NOISES, ids=str)
+def test_the_receivers_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(keys):
+    # Each estimate rests on 600 or more averaging times, so it scatters by 3 % at most.
+    clock = receiver_clock(**keys)
+    dense = whole_error(clock, 0, 2_000_000, every=10)[0]
+    sparse = clock.offset(np.arange(200_000.0))[0]
+    # The fast part is stationary, so one stretch of it can be repeated.
+    sparse += np.resize(clock.noise(0, 2_000_000)[::1000, 0], len(sparse))
+    ratios = [
+        allan_deviation(*((dense, 0.01) if time <= 3 else (sparse, 1)), time)
+        / theory(Clock.model_validate(keys).noise_levels, time)
+        for time in AVERAGING_TIMES
+    ]
+    print(np.round(ratios, 3))
+    assert ratios == pytest.approx(np.ones(9), abs=0.1)
+
+
+@pytest.mark.parametrize("kind", ["rubidium", "caesium", "maser"])
+def test_the_satellites_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(kind):
+    scenario = scenario_with(satelliteClocks={"system": "GPS", "type": kind, "resolution": 0.01})
+    clocks = SatelliteClocks(scenario.satellite_clocks, 1)
+    seconds = np.arange(200_000) / 100
+    errors = np.array([clocks.offset([f"G{n:02d}"], seconds)[0, 0] for n in range(1, 21)])
+    measured = [allan_deviation(errors, 0.01, time) for time in AVERAGING_TIMES]
+    ratios = measured / theory(scenario.satellite_clocks[0].noise_levels, AVERAGING_TIMES)
+    print(np.round(ratios, 3))
+    assert ratios == pytest.approx(np.ones(9), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "variance"),
+    [({"h0": 1e-20}, 1e-20 * 3600 / 2), ({"h-2": 1e-20}, 2 * np.pi**2 / 3 * 1e-20 * 3600**3)],
+    ids=["white", "random walk"],
+)
+def test_noise_starts_from_zero_and_spreads_as_theory_says(keys, variance):
+    scenario = scenario_with(satelliteClocks={"system": "GPS", **keys})
+    names = scenario.satellite_clocks[0].satellites
+    clocks = [SatelliteClocks(scenario.satellite_clocks, seed) for seed in range(4)]
+    start, later = (
+        np.concatenate([each.offset(names, np.array([time]))[0] for each in clocks])
+        for time in (0.0, 3600.0)
+    )
+    assert not start.any()
+    assert np.mean(later**2) / variance == pytest.approx(1, abs=3 * np.sqrt(2 / len(later)))
+
+
+@given(first=st.integers(-2, 40_000), before=st.integers(0, 3000), after=st.integers(0, 3000))
+def test_any_stretch_can_be_made_alone(first, before, after):
+    keys = {"type": "TCXO", "gSensitivity": [1e-9] * 3, "jumps": {"time": 1.25, "size": 1e-8}}
+    alone = whole_error(receiver_clock(**keys), first, first)
+    among = whole_error(receiver_clock(**keys), first - before, first + after)
+    assert alone[:, 0].tolist() == among[:, before].tolist()
+
+
+def test_the_last_hour_of_a_week_is_as_precise_as_the_first():
+    clock = receiver_clock(type="OCXO")
+    measured = allan_deviation(whole_error(clock, 604_000_000, 604_020_000)[0], 0.001, 0.01)
+    assert measured == pytest.approx(theory(Clock(type="OCXO").noise_levels, 0.01), rel=0.1, abs=0)
+
+
+def test_the_reported_frequency_adds_up_to_the_time_error():
+    time_error, frequency = whole_error(receiver_clock(type="TCXO", drift=1e-7), 0, 60_000)
+    integral = np.cumsum(frequency[1:] + frequency[:-1]) / 2000
+    assert np.abs(time_error[1:] - time_error[0] - integral).max() < 3e-11
+
+
+def test_seeds_give_different_noise():
+    first, second = (receiver_clock(seed, type="TCXO").noise(0, 9) for seed in (1, 2))
+    assert (first != second).all()
+
+
+def test_bias_and_drift_are_a_polynomial_with_nothing_to_add_each_epoch():
+    clock = receiver_clock(bias=1e-4, drift=1e-6, driftRate=1e-9)
+    assert np.ravel(clock.offset(np.array([100.0]))) == pytest.approx([2.05e-4, 1.1e-6], rel=1e-12)
+    assert clock.noise(0, 1000) is None
+
+
+def test_a_jump_is_sharp_at_its_own_time():
+    clock = receiver_clock(jumps=[{"time": 5, "size": -3e-8}, {"time": 2.345, "size": 1e-8}])
+    time_error, frequency = whole_error(clock, 0, 8000)
+    seconds = np.arange(8001) / 1000
+    expected = 1e-8 * np.maximum(seconds - 2.345, 0) - 3e-8 * np.maximum(seconds - 5, 0)
+    assert time_error == pytest.approx(expected, abs=1e-20)
+    assert frequency == pytest.approx(1e-8 * (seconds >= 2.345) - 3e-8 * (seconds >= 5), abs=1e-20)
+
+
+def test_g_sensitivity_follows_the_force_in_the_vehicles_axes():
+    segments = [
+        {"type": "Const", "duration": 5},
+        {"type": "ConstAcc", "duration": 10, "acceleration": 9.80665},
+        {"type": "HorizontalTurn", "duration": 10, "acceleration": 2 * 9.80665},
+    ]
+    clock = receiver_clock(segments=segments, gSensitivity=[1e-9, -3e-9, 5e-9])
+    time_error, frequency = whole_error(clock, 0, 25_000)
+    assert frequency[[2000, 10_000, 20_000]] == pytest.approx([0, 1e-9, -6e-9], abs=2e-11)
+    assert time_error[[5000, 15_000, 25_000]] == pytest.approx([0, 1e-8, -5e-8], abs=5e-10)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "no noise"),
+        ({"type": "cesium"}, 'Did you mean "caesium"'),
+        ({"type": "maser", "resolution": 0.3}, "Choose from 0.01"),
+        ({"h-1": -1e-20}, "Give at least 0"),
+    ],
+)
+def test_a_mistake_in_the_section_is_named(keys, message):
+    with pytest.raises(InputError, match=message):
+        scenario_with(satelliteClocks={"system": "GPS", **keys})
