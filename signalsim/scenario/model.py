@@ -18,11 +18,13 @@ from signalsim.scenario.diagnosis import Origin
 from signalsim.scenario.document import parse_document
 from signalsim.scenario.imu import ImuSection
 from signalsim.scenario.key_paths import KeyPath, assign, matching_key, parse_key_path
+from signalsim.scenario.multipath import Multipath
 from signalsim.scenario.orbits import OrbitOptions, OrbitSource
 from signalsim.scenario.output import Output
 from signalsim.scenario.power import Power, PowerSchedule
 from signalsim.scenario.rdss import RdssSection
-from signalsim.scenario.receiver import Receiver
+from signalsim.scenario.receiver import OtherReceiver, Receiver, require_distinct_names
+from signalsim.scenario.spoofers import Spoofer
 from signalsim.scenario.start import Start
 from signalsim.scenario.trajectory import TrajectorySection
 from signalsim.signals import Signal
@@ -55,6 +57,9 @@ class Scenario(Section):
     delay: Delay = Field(default_factory=Delay)
     satellite_clocks: OneOrMany[SatelliteClock] = ()
     receiver: Receiver = Field(default_factory=Receiver)
+    other_receivers: OneOrMany[OtherReceiver] = ()
+    multipath: Multipath = Field(default_factory=Multipath)
+    spoofers: OneOrMany[Spoofer] = ()
     rdss: RdssSection = Field(default_factory=RdssSection)
     imu: ImuSection = Field(default_factory=ImuSection)
 
@@ -166,6 +171,12 @@ class Scenario(Section):
     @cached_property
     def power_schedule(self) -> PowerSchedule:
         return PowerSchedule(self.power)
+
+    @model_validator(mode="after")
+    def _check_receivers(self) -> Self:
+        names = [receiver.name for receiver in (self.receiver, *self.other_receivers)]
+        require_distinct_names(names, "otherReceivers", skipped=1)
+        return self
 
     @model_validator(mode="after")
     def _check_start(self) -> Self:

@@ -1,0 +1,53 @@
+"""Which effects a scenario turns on, in the order in which they act."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from signalsim.navdata import Orbits
+from signalsim.propagation.antenna_gain import AntennaGain
+from signalsim.propagation.atmosphere import Scintillation
+from signalsim.propagation.clocks import SatelliteClocks
+from signalsim.propagation.echoes import Echoes, GroundReflection
+from signalsim.propagation.observer import Observer
+from signalsim.propagation.surroundings import Fading, Scatter, Shadows
+from signalsim.propagation.view import Effect
+from signalsim.propagation.wind_up import WindUp
+from signalsim.scenario import Scenario
+
+
+def path_effects(
+    scenario: Scenario,
+    orbits: Orbits,
+    observer: Observer,
+    antenna: AntennaGain,
+    seeds: tuple[int, int],
+) -> Iterator[Effect]:
+    """Those that act on the knots of the geometry. `seeds` are the sky's and the antenna's."""
+    multipath, channel = scenario.multipath, scenario.multipath.fading
+    shared_seed, own_seed = seeds
+    # Echoes are copies of the direct ray, and inherit what comes before them.
+    if scenario.satellite_clocks:
+        yield SatelliteClocks(scenario.satellite_clocks, shared_seed)
+    if observer.antenna.wind_up:
+        yield WindUp(observer, orbits)
+    if not antenna.is_isotropic:
+        yield antenna
+    if multipath.echoes:
+        yield Echoes(multipath.echoes)
+    if multipath.ground:
+        yield GroundReflection(multipath.ground, antenna)
+    if channel:
+        yield Scatter(channel, observer.track(np.zeros(1)).position[0], own_seed)
+    if channel or multipath.obstructions:
+        yield Shadows(multipath.obstructions, channel, own_seed)
+
+
+def gain_effects(scenario: Scenario, seeds: tuple[int, int]) -> Iterator[Effect]:
+    """Those that vary the gain alone, and fast: no geometry is worked out at their knots."""
+    multipath, channel = scenario.multipath, scenario.multipath.fading
+    shared_seed, own_seed = seeds
+    if scenario.delay.scintillation:
+        yield Scintillation(scenario.delay.scintillation, shared_seed)
+    if channel:
+        yield Fading(channel, Shadows(multipath.obstructions, channel, own_seed), own_seed)
