@@ -1,25 +1,28 @@
 """The `output` section: what to write, and which satellites and signals the sky holds."""
 
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from signalsim.scenario.base import OneOrMany, OutputPath, Section, SectionError, choose
 from signalsim.scenario.observations import ObservationKeys
-from signalsim.scenario.sampling import SamplingKeys
+from signalsim.scenario.rdss import RdssFormatName
+from signalsim.scenario.sampling import SampleFormatName, SamplingKeys
 from signalsim.scenario.satellites import SYSTEMS_BY_NAME, SatelliteChoice, SystemName
 from signalsim.scenario.segments import LONGEST_DURATION
 from signalsim.signals import CATALOGUE, Signal
 
-OutputType = Literal["position", "observation", "baseband", "IFdata"]
-OutputFormat = Literal["ECEF", "LLA", "NMEA", "KML", "RINEX", "IQ8", "IQ16", "IQ4", "IQ2"]
+OutputType = Literal["position", "observation", "baseband", "IFdata", "imu", "rdss"]
+OutputFormat = Literal["ECEF", "LLA", "NMEA", "KML", "RINEX", SampleFormatName, RdssFormatName]
 
 # The first format of each type is its default.
 _FORMATS: dict[OutputType, tuple[OutputFormat, ...]] = {
     "position": ("ECEF", "LLA", "NMEA", "KML"),
     "observation": ("RINEX",),
     "baseband": (),
-    "IFdata": ("IQ8", "IQ16", "IQ4", "IQ2"),
+    "imu": (),
+    "rdss": get_args(RdssFormatName),
+    "IFdata": get_args(SampleFormatName),
 }
 
 
@@ -58,7 +61,7 @@ class Output(ObservationKeys, SamplingKeys):
     type: OutputType | None = None
     format: OutputFormat | None = None
     name: OutputPath | None = Field(None, description="Relative to the working folder.")
-    interval: float = Field(1.0, ge=1e-6, le=LONGEST_DURATION, description="Seconds.")
+    interval: float = Field(1.0, ge=1e-6, le=LONGEST_DURATION, description="Seconds; 0.01 for imu.")
     config: Visibility = Field(default_factory=Visibility)
     system_select: OneOrMany[SignalSwitch] = Field(
         (), description="GPS L1CA is on until disabled; all else is off until enabled."
