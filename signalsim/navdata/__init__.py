@@ -1,5 +1,6 @@
 """Satellite orbits and clocks, and the navigation data that describe them."""
 
+from signalsim.navdata.formats.rinex_writer import write_navigation
 from signalsim.navdata.orbits import Orbits, States
 from signalsim.navdata.records import (
     Almanac,
@@ -25,4 +26,5 @@ __all__ = [
     "StateEphemeris",
     "States",
     "TimeOffset",
+    "write_navigation",
 ]

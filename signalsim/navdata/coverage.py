@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from signalsim.errors import InputError, warn
+from signalsim.navdata.formats.sp3_reader import PreciseStates
 from signalsim.navdata.records import NavigationData
 from signalsim.navdata.timelines import Interval, Timeline, uncovered
 from signalsim.scenario import Scenario
@@ -46,6 +47,24 @@ def check_coverage(
     if satellites_by_gap:
         _warn_of_gaps(satellites_by_gap, run)
     return present
+
+
+def check_precise_coverage(
+    scenario: Scenario, satellites: Collection[str], covered: Collection[str], states: PreciseStates
+) -> None:
+    if not covered:
+        times = [time for epochs in states.values() for time in epochs]
+        held = f"epochs run {_describe((min(times), max(times)))}" if times else "epochs are empty"
+        raise scenario.error(
+            "orbits.truth",
+            f"the SP3 data cover none of the selected satellites for the whole run: their {held}",
+            "Move the run into that span, or list the files of the neighbouring days too.",
+        )
+    if missing := [satellite for satellite in satellites if satellite not in covered]:
+        warn(
+            f"the SP3 data lack positions or clocks of {' '.join(missing)} during the run, "
+            "so their broadcast orbits are taken as true."
+        )
 
 
 def _warn_of_gaps(satellites_by_gap: Mapping[Interval, list[str]], run: Interval) -> None:

@@ -1,4 +1,4 @@
-"""Least-squares fit of broadcast Kepler parameters to positions."""
+"""Least-squares fit of broadcast parameters to positions."""
 
 import math
 from collections.abc import Mapping
@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from signalsim.navdata.dynamics import Floats, kepler_columns, kepler_position
+from signalsim.navdata.dynamics import Floats, evaluate, kepler_columns, kepler_position
 from signalsim.navdata.message_types import Grid
-from signalsim.navdata.records import KeplerEphemeris
+from signalsim.navdata.records import KeplerEphemeris, StateEphemeris
 
 # The change in each parameter that moves a satellite by about a metre. Eccentricity and perigee are
 # fitted as a vector, and the mean anomaly from the node, as they are not separable when e is small.
@@ -24,6 +24,7 @@ _UNITS = {
 # as a residual of 1 cm.
 _DAMPING = 1e-5
 _ITERATIONS = 3
+_STATE_ITERATIONS = 6
 
 
 def fit_orbit(
@@ -52,6 +53,22 @@ def fit_orbit(
         values = values + solution.x * units
     fitted: dict[str, Any] = {name: float(value) for name, value in _elements(values).items()}
     return replace(guess, **fitted)
+
+
+def fit_state(guess: StateEphemeris, ages: Floats, positions: Floats) -> StateEphemeris:
+    """The guess, adjusted to pass through positions [K, 3] at `ages` [K]."""
+    # The residual is taken for a parabola. What the forces make of the change is left to the next
+    # round, which gains a factor of five or more.
+    for _ in range(_STATE_ITERATIONS):
+        (modelled,), _clock = evaluate([guess], ages[None])
+        shift, drift, bend = np.polynomial.polynomial.polyfit(ages, positions - modelled, 2)
+        guess = replace(
+            guess,
+            position=tuple(guess.position + shift),
+            velocity=tuple(guess.velocity + drift),
+            acceleration=tuple(guess.acceleration + 2 * bend),
+        )
+    return guess
 
 
 def _parameters(orbit: KeplerEphemeris) -> Floats:

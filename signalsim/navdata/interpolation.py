@@ -5,7 +5,7 @@ pieces: one for each set in force, and one for each blend from a set to the next
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, Protocol
@@ -52,29 +52,46 @@ class Truth(Protocol):
 class Page:
     """The pieces of all satellites, from `begin` (GPS seconds since 1980) for one page's length."""
 
-    def __init__(self, timelines: Iterable[Timeline], begin: int, truths: Sequence[Truth]) -> None:
+    def __init__(
+        self, timelines: Mapping[str, Timeline], begin: int, truths: Sequence[Truth]
+    ) -> None:
         self.begin = begin
         breaks = sorted({time for truth in truths for time in truth.breaks(begin, begin + PAGE)})
-        by_satellite = [_pieces(timeline, [begin, *breaks, begin + PAGE]) for timeline in timelines]
-        self.pieces = [piece for pieces in by_satellite for piece in pieces]
-        rows = np.repeat(np.arange(len(by_satellite)), [len(pieces) for pieces in by_satellite])
-        first, last = (np.array([piece[:2] for piece in self.pieces]) - begin).T
+        self._pieces: list[Piece] = []
+        self.pieces_of: dict[str, slice] = {}
+        for satellite, timeline in timelines.items():
+            count = len(self._pieces)
+            self._pieces += _pieces(timeline, [begin, *breaks, begin + PAGE])
+            self.pieces_of[satellite] = slice(count, len(self._pieces))
+        counts = [pieces.stop - pieces.start for pieces in self.pieces_of.values()]
+        rows = np.repeat(np.arange(len(counts)), counts)
+        first, last = (np.array([piece[:2] for piece in self._pieces]) - begin).T
         self._keys = rows * _ROW_STRIDE + first
         self._centres, self._scales = (first + last) / 2, 2 / (last - first)
-        self._valid = np.array([piece.valid for piece in self.pieces])
+        self._valid = np.array([piece.valid for piece in self._pieces])
         self.nodes: Floats = self._centres[:, None] + _NODES / self._scales[:, None]
 
-        position_and_clock = self.blended(self._broadcast)
+        position_and_clock = self._blended(self._broadcast)
         for truth in truths:
             truth.correct(self, position_and_clock[..., :3], position_and_clock[..., 3])
         self._tables: dict[tuple[str, str] | None, Floats] = {}
         self._tables[None] = _coefficients(position_and_clock)
 
-    def blended(self, sample: Callable[[list[Ephemeris], list[int]], Floats]) -> Floats:
+    def of_records(self, value_of: Callable[[Ephemeris], float]) -> Floats:
+        """A constant of each record at the nodes [piece, node, 1], eased across hand-overs."""
+
+        def sample(records: list[Ephemeris], _: list[int]) -> Floats:
+            values = {record: value_of(record) for record in set(records)}
+            column = np.array([values[record] for record in records], dtype=float)
+            return np.repeat(column[:, None, None], len(_NODES), axis=1)
+
+        return self._blended(sample)
+
+    def _blended(self, sample: Callable[[list[Ephemeris], list[int]], Floats]) -> Floats:
         """Values [piece, node, n] that `sample(records, pieces)` gives, eased across hand-overs."""
-        blends = {index: piece for index, piece in enumerate(self.pieces) if piece.successor}
-        records = [piece.record for piece in self.pieces]
-        successors = [piece.successor for piece in self.pieces if piece.successor]
+        blends = {index: piece for index, piece in enumerate(self._pieces) if piece.successor}
+        records = [piece.record for piece in self._pieces]
+        successors = [piece.successor for piece in self._pieces if piece.successor]
         indices = list(blends)
         sampled = sample(records + successors, [*range(len(records)), *indices])
         values, following = sampled[: len(records)], sampled[len(records) :]
@@ -108,22 +125,14 @@ class Page:
 
     def _broadcast(self, records: list[Ephemeris], pieces: list[int]) -> Floats:
         ages = self.nodes[pieces] + np.array([[self.begin - record.time] for record in records])
-        ages[[self.pieces[index].parked for index in pieces]] = 0.0
+        ages[[self._pieces[index].parked for index in pieces]] = 0.0
         position, clock = evaluate(records, ages)
         return np.concatenate([position, clock[..., None]], axis=-1)
 
     def _delays(self, system: str, signal: str) -> Floats:
-        def sample(records: list[Ephemeris], _: list[int]) -> Floats:
-            delays = {
-                record: signal_delay(record, signal)
-                for record in set(records)
-                if record.satellite[0] == system
-            }
-            return np.outer([delays.get(record, 0.0) for record in records], np.ones(_DEGREE + 1))[
-                ..., None
-            ]
-
-        return self.blended(sample)
+        return self.of_records(
+            lambda record: signal_delay(record, signal) if record.satellite[0] == system else 0.0
+        )
 
 
 class Interpolator:
@@ -136,7 +145,7 @@ class Interpolator:
         self._lead = _LEAD + start.fraction
         origin = start.seconds - _LEAD
         self._page = lru_cache(maxsize=4)(
-            lambda number: Page(timelines.values(), origin + number * PAGE, truths)
+            lambda number: Page(timelines, origin + number * PAGE, truths)
         )
 
     def sample(

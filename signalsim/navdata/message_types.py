@@ -146,7 +146,7 @@ MESSAGE_TYPES = {
     "B-CNAV2": _BEIDOU_MODERN,
     "B-CNAV3": _BEIDOU_MODERN,
     "GNAV": MessageType(900, _GNAV, 1, 0b111, 1),
-    "SBAS": MessageType(16, _SBAS, 251, 0b1111, 0b1111),
+    "SBAS": MessageType(16, _SBAS, 251, 0b100000, 0b111111),
 }
 # QZSS satellites in service flag whichever of L1 C/A and L1 C/B they do not send.
 _SPARED_HEALTH_BITS = {("J", "LNAV"): 0b010001}

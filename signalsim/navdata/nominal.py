@@ -2,8 +2,9 @@
 
 Slots are those of the GPS SPS Performance Standard (5th edition, with all six slots expanded), the
 Galileo OS Service Definition Document 1.1, the GLONASS ICD 5.1, BDS-OS-PS-3.0 and PS-QZSS. What
-those leave open is as broadcast on 2024-01-01: GLONASS channels, BeiDou's phasing and second
-generation, and SBAS longitudes. Clocks and group delays are invented, at realistic sizes.
+those leave open is as broadcast on 2024-01-01: GLONASS channels, the phasing of BeiDou and QZSS,
+BeiDou's second generation, and SBAS longitudes. Clocks and group delays are invented, at
+realistic sizes.
 """
 
 import math
@@ -38,16 +39,23 @@ _GPS_PLANES = {
     168.85: (168.46, 274.01, 52.08, 23.52, 305.10),
     228.85: (210.30, 331.87, 305.43, 76.62, 106.76),
 }
-_BEIDOU_3_MEO = (*range(19, 31), *range(32, 38), *range(41, 47))
-# Degrees: longitude of the node and argument of latitude.
-_BEIDOU_2_MEO = {11: (0.0, 0.0), 12: (0.0, 45.0), 14: (120.0, 0.0)}
-# Degrees: mean longitude and argument of latitude.
+# By plane, and in each by slot.
+_BEIDOU_3_MEO = (
+    *(28, 43, 34, 44, 35, 29, 30, 27),
+    *(21, 22, 19, 20, 32, 41, 33, 42),
+    *(46, 37, 23, 25, 24, 26, 45, 36),
+)
+# Degrees at the 2024 epoch: longitude of the node and argument of latitude.
+_BEIDOU_FIRST_SLOT = (51.7, -2.5)
+_BEIDOU_2_MEO = {11: (54.3, 64.9), 12: (53.6, 111.3), 14: (172.2, 306.1)}
+# Degrees at that epoch: mean longitude and argument of latitude.
 _BEIDOU_IGSO = {
-    **{6: (108.7, 0.0), 7: (103.6, 0.0), 8: (104.5, 0.0), 9: (92.7, 0.0), 10: (93.6, 0.0)},
-    **{13: (94.2, 0.0), 16: (109.7, 0.0), 38: (118.0, 0.0), 39: (118.0, 120.0), 40: (118.0, 240.0)},
+    **{6: (108.7, 218.2), 7: (103.6, 101.3), 8: (104.5, 336.3), 9: (92.7, 199.7)},
+    **{10: (93.6, 91.7), 13: (94.2, 327.7), 16: (109.7, 219.5)},
+    **{38: (118.0, 350.0), 39: (118.0, 230.0), 40: (118.0, 110.0)},
 }
 _BEIDOU_GEO = {1: 144.6, 2: 84.0, 3: 110.6, 4: 160.0, 5: 58.7, 59: 140.0, 60: 80.0, 61: 110.5}
-_SBAS_GEO = {23: 31.5, 27: 55.0, 28: 83.0, 31: -117.0, 33: -129.0, 35: -125.0, 36: 5.0, 37: 127.0}
+_SBAS_GEO = {23: 23.5, 27: 55.0, 28: 83.0, 31: -117.0, 33: -129.0, 35: -125.0, 36: 5.0, 37: 127.0}
 
 _GEOSYNCHRONOUS_RADIUS = 42_164_137.0  # m
 _EPOCH_2024 = GpsTime.from_gps_calendar(Calendar(2024, 1, 1, 12)).seconds
@@ -131,7 +139,7 @@ def _glonass() -> Iterator[KeplerEphemeris]:
 
 
 def _beidou() -> Iterator[KeplerEphemeris]:
-    medium = dict(zip(_BEIDOU_3_MEO, _walker(0.0, 20.0), strict=True)) | _BEIDOU_2_MEO
+    medium = dict(zip(_BEIDOU_3_MEO, _walker(*_BEIDOU_FIRST_SLOT), strict=True)) | _BEIDOU_2_MEO
     for number, slot in medium.items():
         yield _orbit(f"C{number:02d}", _EPOCH_2024, 27_906_137.0, 55.0, *slot)
     for number, (longitude, latitude) in _BEIDOU_IGSO.items():
@@ -142,7 +150,7 @@ def _beidou() -> Iterator[KeplerEphemeris]:
 
 
 def _qzss() -> Iterator[KeplerEphemeris]:
-    for number, latitude in ((2, 0.0), (3, 240.0), (4, 120.0)):
+    for number, latitude in ((2, 182.0), (3, 62.0), (4, 302.0)):
         slot = (139.0 - latitude, latitude)
         yield _orbit(f"J{number:02d}", _EPOCH_2024, 42_165e3, 41.0, *slot, 0.075, 270.0)
     yield _geostationary("J07", 127.0)

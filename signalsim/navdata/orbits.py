@@ -14,7 +14,6 @@ from signalsim.errors import InputError
 from signalsim.navdata import parameters
 from signalsim.navdata.almanacs import almanac_day, almanac_of
 from signalsim.navdata.conversion import converted, marked_unhealthy
-from signalsim.navdata.coverage import check_coverage
 from signalsim.navdata.dynamics import Floats
 from signalsim.navdata.interpolation import Interpolator
 from signalsim.navdata.message_types import SCHEDULES, is_healthy
@@ -53,13 +52,15 @@ class Orbits:
         self.start = scenario.start
         self.duration = duration
         self.leap_seconds = scenario.leap_seconds
-        self._scenario = scenario
+        self.signals = scenario.signals
+        self._from_files = bool(scenario.orbit_sources)
         systems = list(dict.fromkeys(signal.system for signal in scenario.signals))
         sources = Sources(scenario, systems, duration)
         self._timelines = sources.timelines
-        self.satellites = check_coverage(scenario, duration, systems, self._timelines, sources.data)
+        self.satellites = sources.satellites
+        self._from_gps_time = sources.from_gps_time
         self._data = replace(sources.data, ephemerides=[])
-        self._interpolator = Interpolator(self._timelines, self.start)
+        self._interpolator = Interpolator(self._timelines, self.start, sources.truths)
         self._unhealthy: dict[str, list[Interval]] = {}
         for mark in scenario.orbits.unhealthy:
             begin, end = (_seconds(self.start) + second for second in mark.interval)
@@ -122,27 +123,21 @@ class Orbits:
 
     def ionosphere(self, model: str) -> Ionosphere:
         """The coefficients of "GPS", "QZSS", "BDS", "NeQuick" or "BDGIM" for the whole run."""
-        from_files = bool(self._scenario.orbit_sources)
-        return parameters.choose_ionosphere(model, self._data.ionospheres, self.start, from_files)
+        sets = self._data.ionospheres
+        return parameters.choose_ionosphere(model, sets, self.start, self._from_files)
 
     def time_offset(self, system: str, other: str, time: GpsTime) -> TimeOffset:
         """One system's time minus "UTC" or another system's, as it is broadcast on that day."""
         if other == "UTC":
-            offset = self._recorded_offset(system, other)
+            offset = parameters.choose_time_offset(
+                system, other, self._data.time_offsets, self.start
+            )
         else:
-            offset = parameters.difference(self._from_gps_time(system), self._from_gps_time(other))
+            offset = parameters.difference(self._from_gps_time[system], self._from_gps_time[other])
         return parameters.referred(offset, time)
 
     def leap_notice(self, time: GpsTime) -> LeapNotice:
         return parameters.leap_notice(self.leap_seconds, time)
-
-    def _recorded_offset(self, system: str, other: str) -> TimeOffset:
-        return parameters.choose_time_offset(system, other, self._data.time_offsets, self.start)
-
-    def _from_gps_time(self, system: str) -> TimeOffset:
-        if self._scenario.orbits.system_offsets:
-            return self._recorded_offset(system, "G")
-        return TimeOffset(system, "G", self.start.seconds)
 
     def _timeline(self, satellite: str) -> Timeline:
         if satellite not in self._timelines:

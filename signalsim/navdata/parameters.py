@@ -29,7 +29,7 @@ _GPS_UTC_STEP = 4096  # s
 def choose_ionosphere(
     model: str, sets: Sequence[Ionosphere], start: GpsTime, from_files: bool
 ) -> Ionosphere:
-    """The set last sent before the start, else the first one, as its message would round it."""
+    """The set last sent before the start, else the first one, else the built-in one."""
     steps, limits, built_in = _MODELS[model]
 
     def counts(coefficients: Sequence[float]) -> list[float]:

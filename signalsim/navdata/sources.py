@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import TypeVar
 
@@ -11,15 +12,24 @@ import numpy as np
 
 from signalsim.constants import DAY
 from signalsim.navdata.almanacs import orbit_of
+from signalsim.navdata.coverage import check_coverage, check_precise_coverage
 from signalsim.navdata.dynamics import motion_at
 from signalsim.navdata.formats import read_navigation
+from signalsim.navdata.formats.sp3_reader import PreciseStates, read_sp3
+from signalsim.navdata.interpolation import Truth
 from signalsim.navdata.issuing import Issuer, moved_state, settled
 from signalsim.navdata.message_types import SCHEDULES
 from signalsim.navdata.nominal import nominal_issuers
+from signalsim.navdata.parameters import choose_time_offset
 from signalsim.navdata.records import Almanac, Ephemeris, NavigationData, StateEphemeris
-from signalsim.navdata.screening import screened
+from signalsim.navdata.screening import interrupt_leaps, screened
 from signalsim.navdata.timelines import IssuedTimeline, RecordedTimeline, Timeline
+from signalsim.navdata.truth.integrated import IntegratedOrbits
+from signalsim.navdata.truth.precise import PreciseOrbits
+from signalsim.navdata.truth.system_times import SystemTimes
 from signalsim.scenario import Scenario
+from signalsim.scenario.orbits import IntegratedTruth, PreciseTruth
+from signalsim.systems import SYSTEMS
 from signalsim.timescales import LEAP_SECONDS, GpsTime, LeapSeconds
 
 ALMANAC_VALIDITY = 180 * DAY  # s on either side of its reference time
@@ -44,6 +54,20 @@ class Sources:
                 self._extendable.update(data.ephemerides, data.almanacs)
         timelines = self._from_files() if scenario.orbit_sources else self._nominal(systems)
         self.timelines = dict(sorted(timelines.items()))
+        self.truths: list[Truth] = []
+        if isinstance(self._options.truth, IntegratedTruth):
+            self._integrate(self._options.truth.degree)
+        interrupt_leaps(self._recorded(), self._first, self._last)
+        self.satellites = check_coverage(scenario, duration, systems, self.timelines, self.data)
+
+        offsets = self.data.time_offsets if self._options.system_offsets else []
+        self.from_gps_time = {
+            system: choose_time_offset(system, "G", offsets, scenario.start) for system in SYSTEMS
+        }
+        if self._options.system_offsets:
+            self.truths.append(SystemTimes(self.from_gps_time))
+        if isinstance(self._options.truth, PreciseTruth):
+            self.truths.append(self._precise(scenario, self._options.truth))
 
     def _nominal(self, systems: Iterable[str]) -> dict[str, Timeline]:
         return {
@@ -55,13 +79,13 @@ class Sources:
     def _from_files(self) -> dict[str, Timeline]:
         timelines = {
             satellite: self._from_ephemerides(records)
-            for satellite, records in by_satellite(self.data.ephemerides).items()
+            for satellite, records in _by_satellite(self.data.ephemerides).items()
         }
         # An almanac gives orbits only to a system that has no better ones.
         served = {
             name[0] for name, line in timelines.items() if line.spans(self._first, self._last)
         }
-        for satellite, almanacs in by_satellite(self.data.almanacs).items():
+        for satellite, almanacs in _by_satellite(self.data.almanacs).items():
             almanac = min(almanacs, key=self._distance)
             current = self._distance(almanac) <= ALMANAC_VALIDITY or almanac in self._extendable
             if current and satellite[0] not in served:
@@ -89,6 +113,33 @@ class Sources:
         seed = prepare(min(next(filter(None, seeds)), key=self._distance))
         return self._issued(Issuer.from_record(seed, round(self._first), self._leap_seconds))
 
+    def _recorded(self) -> dict[str, RecordedTimeline]:
+        items = self.timelines.items()
+        return {satellite: line for satellite, line in items if isinstance(line, RecordedTimeline)}
+
+    def _integrate(self, degree: int) -> None:
+        """Gives each satellite that has an orbit at the start fitted sets in place of its own."""
+        origin = int(self._first)
+        spans = (line.spans(origin, origin) for line in self.timelines.values())
+        records = [span.record for in_force in spans for span in in_force]
+        if not records:
+            return
+        orbits = IntegratedOrbits(records, origin, degree, observed=self._recorded())
+        self.truths.append(orbits)
+        for record in records:
+            fitted = partial(orbits.fitted, Issuer.from_record(record, origin, self._leap_seconds))
+            system = record.satellite[0]
+            self.timelines[record.satellite] = IssuedTimeline(system, fitted, self._leap_seconds)
+
+    def _precise(self, scenario: Scenario, section: PreciseTruth) -> Truth:
+        states: PreciseStates = defaultdict(dict)
+        for path in section.name:
+            for satellite, epochs in read_sp3(path).items():
+                states[satellite] |= epochs
+        orbits = PreciseOrbits(states, self.satellites, self._first, self._last)
+        check_precise_coverage(scenario, self.satellites, orbits.splines, states)
+        return orbits
+
     def _issued(self, issuer: Issuer) -> Timeline:
         return IssuedTimeline(issuer.orbit.satellite[0], issuer, self._leap_seconds)
 
@@ -96,7 +147,7 @@ class Sources:
         return abs(record.time - self._first)
 
 
-def by_satellite(records: Iterable[Record]) -> dict[str, list[Record]]:
+def _by_satellite(records: Iterable[Record]) -> dict[str, list[Record]]:
     groups = defaultdict(list)
     for record in records:
         groups[record.satellite].append(record)

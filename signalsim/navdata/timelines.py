@@ -48,9 +48,7 @@ class RecordedTimeline:
         spans: list[Span] = []
         for records in by_preference:
             spans = _filled(spans, _spans_of(records, as_transmitted))
-        self._spans = _bridged(spans)
-        self._begins = [span.begin for span in self._spans]
-        self._ends = [span.end for span in self._spans]
+        self._keep(_bridged(spans))
         self._prepare = cache(prepare)
 
     def spans(self, first: float, last: float) -> list[Span]:
@@ -65,6 +63,22 @@ class RecordedTimeline:
 
     def gaps(self, first: float, last: float) -> list[Interval]:
         return uncovered([span[:2] for span in self._within(first, last)], first, last)
+
+    def hand_overs(self, first: float, last: float) -> list[tuple[float, Ephemeris, Ephemeris]]:
+        """The time, the old set and the new set of each blend that reaches into that interval."""
+        pairs = pairwise(self._within(first - BLEND, last + BLEND))
+        return [(old.end, old.record, new.record) for old, new in pairs if old.end == new.begin]
+
+    def interrupt(self, time: float) -> None:
+        """Leaves a gap where the blend at `time` would have been."""
+        before = [span._replace(end=min(span.end, time - BLEND)) for span in self._spans]
+        after = [span._replace(begin=max(span.begin, time + BLEND)) for span in self._spans]
+        self._keep([span for span in before + after if span.begin < span.end])
+
+    def _keep(self, spans: list[Span]) -> None:
+        self._spans = spans
+        self._begins = [span.begin for span in spans]
+        self._ends = [span.end for span in spans]
 
     def _within(self, first: float, last: float) -> list[Span]:
         return self._spans[bisect_right(self._ends, first) : bisect_right(self._begins, last)]

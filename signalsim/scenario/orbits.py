@@ -2,11 +2,11 @@
 
 import math
 from datetime import date, timedelta
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from signalsim.scenario.base import InputPath, OneOrMany, Section, SectionError
+from signalsim.scenario.base import ByType, InputPath, OneOrMany, Section, SectionError
 from signalsim.scenario.satellites import SatelliteChoice
 from signalsim.timescales import LEAP_SECONDS, Calendar, GpsTime, LeapSeconds
 
@@ -58,6 +58,20 @@ class Unhealthy(SatelliteChoice):
         return self
 
 
+class IntegratedTruth(Section):
+    """Orbits integrated under the Earth, Sun and Moon, with broadcast sets fitted to them."""
+
+    type: Literal["integrated"]
+    degree: int = Field(8, ge=2, le=8, description="Degree and order of the Earth's gravity field.")
+
+
+class PreciseTruth(Section):
+    """Orbits and clocks from SP3 files, while the navigation files are broadcast."""
+
+    type: Literal["SP3"]
+    name: OneOrMany[InputPath]
+
+
 class OrbitOptions(Section):
     """How orbits and navigation data are chosen and changed."""
 
@@ -72,6 +86,7 @@ class OrbitOptions(Section):
     )
     leap_second: LeapSecond | None = None
     unhealthy: OneOrMany[Unhealthy] = ()
+    truth: Annotated[IntegratedTruth | PreciseTruth, ByType()] | None = None
 
     @property
     def leap_seconds(self) -> LeapSeconds:

@@ -7,7 +7,6 @@ of the GLONASS Information and Analysis Centre.
 import math
 import re
 from collections.abc import Callable, Iterator
-from typing import TypeVar
 from xml.parsers import expat
 
 from signalsim.constants import WEEK
@@ -17,7 +16,6 @@ from signalsim.navdata.records import Almanac, GlonassAlmanac, KeplerAlmanac
 from signalsim.systems import SYSTEMS
 from signalsim.timescales import MOSCOW_OFFSET, Calendar, GpsTime, resolve_week
 
-Result = TypeVar("Result")
 AlmanacReader = Callable[[str, GpsTime], Iterator[Almanac]]
 
 # How each line's label begins, in lower case and without spaces.
@@ -88,7 +86,7 @@ def _read_galileo(text: str, near: GpsTime) -> Iterator[Almanac]:
     if "issueDate" in issued:  # two bits of week number need a date close by
         line = issued["issueDate"]
         year, month, day = (line.whole(part) for part in (line.text[:10] + "--").split("-")[:3])
-        near = _at(line, lambda: GpsTime.from_utc(Calendar(year, month, day)))
+        near = line.locate(lambda: GpsTime.from_utc(Calendar(year, month, day)))
     for entry in entries:
         yield _galileo_almanac(entry, near)
 
@@ -108,7 +106,7 @@ def _galileo_almanac(entry: dict[str, Line], near: GpsTime) -> KeplerAlmanac:
     week = resolve_week(whole("wna"), 2, near, "E")
     number = whole("SVID")
     return KeplerAlmanac(
-        satellite=_at(entry["SVID"], lambda: SYSTEMS["E"].satellite(number)),
+        satellite=entry["SVID"].locate(lambda: SYSTEMS["E"].satellite(number)),
         time=GpsTime.from_week(week, _second_of_week(line_of("t0a"), real("t0a")), "E").seconds,
         sqrt_a=_GALILEO_SQRT_A + real("aSqRoot"),
         e=real("ecc"),
@@ -168,9 +166,9 @@ def _glonass_almanac(clock_line: Line, orbit_line: Line) -> GlonassAlmanac:
     longitude, delta_i, omega, e, delta_t, delta_t_dot = map(orbit_line.real, orbit_line.fields(6))
     if not (1980 < year < 2200 and 0 <= node_second < 90_000):
         raise clock_line.error("the time of the ascending node is out of range")
-    midnight = _at(clock_line, lambda: GpsTime.from_utc(Calendar(year, month, day)))
+    midnight = clock_line.locate(lambda: GpsTime.from_utc(Calendar(year, month, day)))
     return GlonassAlmanac(
-        satellite=_at(clock_line, lambda: SYSTEMS["R"].satellite(slot)),
+        satellite=clock_line.locate(lambda: SYSTEMS["R"].satellite(slot)),
         time=midnight.seconds - MOSCOW_OFFSET,
         node_second=node_second,
         node_longitude=longitude * math.pi,
@@ -192,16 +190,9 @@ def _blocks(lines: list[Line], length: int) -> list[list[Line]]:
     return blocks
 
 
-def _at(line: Line, compute: Callable[[], Result]) -> Result:
-    try:
-        return compute()
-    except InputError as error:
-        raise line.error(error.cause) from error
-
-
 def _gps_name(line: Line, prn: int) -> str:
     system = SYSTEMS["J" if prn > SYSTEMS["J"].prn_offset else "G"]
-    return _at(line, lambda: system.satellite(prn))
+    return line.locate(lambda: system.satellite(prn))
 
 
 def _second_of_week(line: Line, second: float) -> int:

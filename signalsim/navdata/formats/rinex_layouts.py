@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 FIELD_WIDTH = 19
 UNKNOWN = 0.999999999999e9
+STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az")  # in km, km/s and km/s²
+KILOMETRE = 1000.0  # m
 
 _KEPLER = """
     af0 af1 af2

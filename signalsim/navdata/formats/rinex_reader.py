@@ -13,7 +13,9 @@ from signalsim.navdata.formats.rinex_header import END_LABEL, VERSION_LABEL, Hea
 from signalsim.navdata.formats.rinex_layouts import (
     FIELD_WIDTH,
     IONOSPHERE_LAYOUTS,
+    KILOMETRE,
     LAYOUTS,
+    STATE_NAMES,
     TIME_SCALES,
     UNKNOWN,
 )
@@ -52,8 +54,6 @@ _IONOSPHERE_MODELS = {
 _REQUIRED = ("sqrt_a", "e", "i0", "omega0", "omega", "m0", "toe", "x", "y", "z")
 _WHOLE = ("iode", "iodc", "health")
 _NOT_FLAGS = ("-", "toe", "week", "sent", "source", "fit", "orbit_type", "channel")
-_STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az")
-_KILOMETRE = 1000.0  # m
 
 Values = list[float | None]  # None where a field is blank
 
@@ -173,7 +173,7 @@ class _Plan(NamedTuple):
 def _plan(message: str) -> _Plan:
     index = {name: position for position, name in enumerate(LAYOUTS[message].names)}
     attributes = {field.name for field in fields(KeplerEphemeris)}
-    others = {*attributes, *DELAY_GRIDS, *_NOT_FLAGS, *_STATE_NAMES}
+    others = {*attributes, *DELAY_GRIDS, *_NOT_FLAGS, *STATE_NAMES}
 
     def among(names: Collection[str]) -> list[tuple[str, int]]:
         return [(name, position) for name, position in index.items() if name in names]
@@ -238,7 +238,7 @@ def _state_ephemeris(
     satellite: str, message: str, epoch: int, values: Values, plan: _Plan
 ) -> StateEphemeris:
     named = _shared_fields(values, plan)
-    state = [(values[plan.index[name]] or 0.0) * _KILOMETRE for name in _STATE_NAMES]
+    state = [(values[plan.index[name]] or 0.0) * KILOMETRE for name in STATE_NAMES]
     second = epoch
     if message == "GNAV":
         second -= LEAP_SECONDS.at(GpsTime(epoch))

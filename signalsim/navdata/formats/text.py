@@ -1,9 +1,12 @@
 """What the readers of text formats share: numbered lines, and errors that point at one."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 from signalsim.errors import InputError
+
+Result = TypeVar("Result")
 
 MAX_LINES = 4_000_000  # a day of every system in RINEX 4 has 200 000
 DOWNLOAD_AGAIN = "The file is damaged or cut off; download it again."
@@ -15,6 +18,13 @@ class Line(NamedTuple):
 
     def error(self, cause: str, remedy: str = DOWNLOAD_AGAIN) -> InputError:
         return InputError(cause, remedy=remedy, place=f"line {self.number}")
+
+    def locate(self, compute: Callable[[], Result]) -> Result:
+        """The result of `compute`, whose errors are laid at this line."""
+        try:
+            return compute()
+        except InputError as error:
+            raise self.error(error.cause) from error
 
     def real(self, field: str) -> float:
         """The finite number in a field of this line."""

@@ -1,0 +1,1 @@
+"""True orbits and clocks that differ from the broadcast ones."""

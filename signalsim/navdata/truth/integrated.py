@@ -1,0 +1,136 @@
+"""Numerically integrated orbits as the truth, and broadcast sets fitted to them."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from signalsim.constants import EARTH_ROTATION_RATE
+from signalsim.navdata.conversion import quantised
+from signalsim.navdata.dynamics import Floats, motion_at
+from signalsim.navdata.fitting import fit_orbit, fit_state
+from signalsim.navdata.interpolation import Page
+from signalsim.navdata.issuing import Issuer
+from signalsim.navdata.message_types import HOUR, MESSAGE_TYPES, SCHEDULES
+from signalsim.navdata.records import Ephemeris, StateEphemeris
+from signalsim.navdata.truth.forces import earth_gravity, sun_and_moon_pull
+from signalsim.timescales import GpsTime
+
+_LEG = 3 * HOUR  # s that are integrated at a time, so that memory does not grow with the run
+_LONGEST_STEP = 450.0  # s; the interpolant between steps then stays within 0.1 mm
+_SHORTEST_KEPLER_REACH = 1800  # s; a shorter arc says too little about fifteen parameters
+_FEWEST_FOR_POLE = 12  # satellites
+
+
+class IntegratedOrbits:
+    """Starts each satellite from the state that its record gives at `origin`, in GPS seconds.
+
+    `observed` names those whose records describe a real orbit. They show where the pole is.
+    """
+
+    def __init__(
+        self, records: Sequence[Ephemeris], origin: int, degree: int, observed: Collection[str]
+    ) -> None:
+        self._rows = {record.satellite: row for row, record in enumerate(records)}
+        self._origin, self._degree = origin, degree
+        ages = np.array([origin - record.time for record in records], dtype=float)
+        position, velocity, acceleration = motion_at(records, ages)
+        self._spin = np.array([0.0, 0.0, EARTH_ROTATION_RATE])
+        rows = [
+            row
+            for row, record in enumerate(records)
+            if record.satellite in observed and not isinstance(record, StateEphemeris)
+        ]
+        if len(rows) >= _FEWEST_FOR_POLE:
+            self._spin = self._fitted_spin(position[rows], velocity[rows], acceleration[rows])
+        self._states = {0: np.concatenate([position, velocity]).ravel()}  # at the ends of legs
+        self._leg = lru_cache(maxsize=4)(self._integrate)
+
+    def positions(self, satellite: str, seconds: Floats) -> Floats:
+        """ECEF [..., 3] at seconds from the origin."""
+        position = np.empty((*seconds.shape, 3))
+        columns = slice(3 * self._rows[satellite], 3 * self._rows[satellite] + 3)
+        legs = seconds // _LEG
+        for leg in np.unique(legs):
+            position[legs == leg] = self._leg(int(leg))(seconds[legs == leg])[:, columns]
+        return position
+
+    def breaks(self, first: float, last: float) -> Sequence[float]:
+        return ()
+
+    def correct(self, page: Page, position: Floats, clock: Floats) -> None:
+        for satellite in self._rows:
+            pieces = page.pieces_of[satellite]
+            seconds = page.begin - self._origin + page.nodes[pieces]
+            position[pieces] = self.positions(satellite, seconds)
+
+    def fitted(self, issuer: Issuer, time: int) -> Ephemeris:
+        """The issuer's set for that time, with its orbit fitted to the integrated one."""
+        record = issuer(time)
+        interval = SCHEDULES[record.satellite[0]].interval
+        is_state = isinstance(record, StateEphemeris)
+        reach = interval / 2 if is_state else max(interval, _SHORTEST_KEPLER_REACH)
+        # Crowding the points towards the ends keeps the largest residual small.
+        ages = reach * np.cos(np.linspace(0, math.pi, 33))
+        positions = self.positions(record.satellite, time - self._origin + ages)
+        if isinstance(record, StateEphemeris):
+            return quantised(fit_state(record, ages, positions))
+        grids = MESSAGE_TYPES[record.message].grids
+        return quantised(fit_orbit(replace(record, flags={}), ages, positions, grids))
+
+    def _acceleration(
+        self, second: float, position: Floats, velocity: Floats, spin: Floats
+    ) -> Floats:
+        pull = sun_and_moon_pull(position, GpsTime(self._origin) + second)
+        turn = np.cross(np.eye(3), spin).T  # vector @ turn is spin × vector
+        return (
+            earth_gravity(position, self._degree) + pull - (2 * velocity + position @ turn) @ turn
+        )
+
+    def _fitted_spin(self, position: Floats, velocity: Floats, acceleration: Floats) -> Floats:
+        """The Earth's rotation vector, from the Coriolis acceleration in broadcast orbits.
+
+        It is half an arcsecond off the z axis, which would cost 4 mm/s in every initial velocity.
+        """
+        tilt = 1e-6 * EARTH_ROTATION_RATE
+        upright, *tilted = (
+            self._acceleration(0.0, position, velocity, self._spin + change).ravel()
+            for change in ((0, 0, 0), (tilt, 0, 0), (0, tilt, 0))
+        )
+        slopes = (np.array(tilted) - upright).T
+        shares = np.linalg.lstsq(slopes, acceleration.ravel() - upright, rcond=None)[0]
+        return self._spin + np.append(shares * tilt, 0.0)
+
+    def _integrate(self, leg: int) -> Callable[[Floats], Any]:
+        from scipy.integrate import solve_ivp
+        from scipy.interpolate import make_interp_spline
+
+        def rates(second: float, state: Floats) -> Floats:
+            position, velocity = state.reshape(2, -1, 3)
+            acceleration = self._acceleration(second, position, velocity, self._spin)
+            return np.concatenate([velocity, acceleration]).ravel()
+
+        # Each leg starts from its end that is nearer to the origin.
+        begin, end = (leg, leg + 1) if leg >= 0 else (leg + 1, leg)
+        while begin not in self._states:
+            self._leg(max(self._states) if leg >= 0 else min(self._states) - 1)
+        solution = solve_ivp(
+            rates,
+            (begin * _LEG, end * _LEG),
+            self._states[begin],
+            "DOP853",
+            dense_output=True,
+            first_step=_LONGEST_STEP,
+            max_step=_LONGEST_STEP,
+            rtol=1e-11,
+            atol=1e-6,
+        )
+        self._states[end] = solution.y[:, -1].copy()
+        # One spline evaluates much faster than the solver's own step-by-step interpolant.
+        seconds = np.linspace(leg * _LEG, (leg + 1) * _LEG, 73)
+        positions = solution.sol(seconds)[: 3 * len(self._rows)].T
+        spline: Callable[[Floats], Any] = make_interp_spline(seconds, positions, 7)
+        return spline
