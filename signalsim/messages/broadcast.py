@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +11,10 @@ from signalsim.messages import bcnav, cnav, coding, d1_d2, fillers, galileo, glo
 from signalsim.messages.coding import Bits
 from signalsim.messages.message import Message
 from signalsim.messages.system_data import SystemData
+from signalsim.navdata import Orbits
 from signalsim.signals import Component, Signal
 from signalsim.systems import SYSTEMS
 from signalsim.timescales import WEEK_ORIGINS, GpsTime
-
-if TYPE_CHECKING:
-    from signalsim.navdata import Orbits
 
 Signs = NDArray[np.int8]
 
@@ -72,7 +69,7 @@ class Frame:
 class Broadcast:
     """The messages of every satellite. Times are transmit times, on the satellite's own clock."""
 
-    def __init__(self, orbits: "Orbits") -> None:
+    def __init__(self, orbits: Orbits) -> None:
         self._systems = {letter: SystemData(orbits, letter) for letter in SYSTEMS}
         self._messages: dict[tuple[str, type[Message]], Message] = {}
         self._carried: dict[tuple[str, Component], Message | None] = {}
@@ -101,10 +98,10 @@ class Broadcast:
         return Frame(
             satellite,
             message.name,
-            tuple(block.name for block, _ in blocks),
+            tuple(filled.block.name for filled in blocks),
             start_ms,
             message.symbol_ms,
-            {name: value for block, bits in blocks for name, value in block.unpack(bits).items()},
+            {name: value for filled in blocks for name, value in filled.fields().items()},
             coding.to_array(message.protect(blocks), message.width),
             message.frame_symbols(start_ms).copy(),
         )

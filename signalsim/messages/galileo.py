@@ -183,9 +183,10 @@ def _reduced_ephemeris(layout: Layout, record: KeplerEphemeris, epoch: int) -> V
     sine, cosine = math.sin(2 * (anomaly + record.omega)), math.cos(2 * (anomaly + record.omega))
     latitude = anomaly + record.omega + record.cus * sine + record.cuc * cosine
     inclination = record.i0 + record.idot * age + record.cis * sine + record.cic * cosine
+    radial_correction = record.crs * sine + record.crc * cosine
     weeks_on = (epoch - WEEK_ORIGINS["E"]) // WEEK - record.week
     values = {
-        "red_delta_a": axis - _NOMINAL_AXIS,
+        "red_delta_a": axis + radial_correction - _NOMINAL_AXIS,
         "red_ex": record.e * math.cos(record.omega),
         "red_ey": record.e * math.sin(record.omega),
         "red_delta_i": inclination - _NOMINAL_INCLINATION,
@@ -198,7 +199,7 @@ def _reduced_ephemeris(layout: Layout, record: KeplerEphemeris, epoch: int) -> V
     # As on the real satellites, the clock makes up for the coarse radius.
     delta_a, ex, ey = (layout.fields[name].rounded(values[name]) for name in list(values)[:3])
     sent = (_NOMINAL_AXIS + delta_a) * (1 - ex * math.cos(latitude) - ey * math.sin(latitude))
-    radius = axis * (1 - record.e * math.cos(anomaly)) + record.crs * sine + record.crc * cosine
+    radius = axis * (1 - record.e * math.cos(anomaly)) + radial_correction
     clock = record.af0 + (record.af1 + record.af2 * clock_age) * clock_age
     values["red_af0"] = clock + (sent - radius) / SPEED_OF_LIGHT
     return Values(values) if layout.fits(values) else None

@@ -69,7 +69,8 @@ class Field:
 
     def rounded(self, value: float) -> float:
         """The value that a receiver will read."""
-        return self.count(value) * self.step
+        lowest, highest = self.limits
+        return min(max(self.count(value), lowest), highest) * self.step
 
     def pattern(self, count: int) -> int:
         if self.coding == "m" and count < 0:
@@ -135,15 +136,17 @@ class Block:
         if missing := self._required & ~covered:
             names = [n for n, places in self._places.items() if missing >> places[0][2] & 1]
             raise LookupError(f"{self.name} has no value for {', '.join(names)}")
-        return Filled(self, bits | self._defaults & ~covered)
+        return Filled(self, bits | self._defaults & ~covered, lasting)
 
-    def unpack(self, bits: int) -> dict[str, float]:
-        """The values in `bits`, but for filler and for fields that go on in another block."""
+    def unpack(self, bits: int, lasting: tuple[Values, ...] = ()) -> dict[str, float]:
+        """The values in `bits`. A field that goes on in another block is taken from `lasting`."""
+        given = {name: value for values in lasting for name, value in values.by_name.items()}
         values = {}
         for name, places in self._places.items():
             field = self.fields[name]
-            whole = sum(mask << lowest for lowest, mask, _ in places) == (1 << field.width) - 1
-            if whole and not name.startswith("spare"):
+            if sum(mask << lowest for lowest, mask, _ in places) < (1 << field.width) - 1:
+                values[name] = field.rounded(given[name])
+            elif not name.startswith("spare"):
                 pattern = sum((bits >> at & mask) << lowest for lowest, mask, at in places)
                 values[name] = field.value(pattern)
         return values
@@ -172,10 +175,14 @@ class Block:
 
 
 class Filled(NamedTuple):
-    """A block with its bits."""
+    """A block with its bits, and the values that went into them."""
 
     block: Block
     bits: int
+    lasting: tuple[Values, ...]
+
+    def fields(self) -> dict[str, float]:
+        return self.block.unpack(self.bits, self.lasting)
 
 
 class Layout:

@@ -2,16 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from signalsim.constants import DAY, WEEK
 from signalsim.messages.layout import Layout, Values, numbered
-from signalsim.navdata import Almanac, LeapNotice, TimeOffset
+from signalsim.navdata import Almanac, LeapNotice, Orbits, TimeOffset
 from signalsim.systems import SYSTEMS
 from signalsim.timescales import WEEK_ORIGINS, GpsTime
-
-if TYPE_CHECKING:
-    from signalsim.navdata import Orbits
 
 _KLOBUCHAR = tuple(f"{name}{index}" for name in ("alpha", "beta") for index in range(4))
 _IONOSPHERE_FIELDS = {
@@ -90,7 +87,7 @@ class Almanacs:
 class SystemData:
     """One system's data as field values. Times are whole seconds of GPS time."""
 
-    def __init__(self, orbits: "Orbits", letter: str) -> None:
+    def __init__(self, orbits: Orbits, letter: str) -> None:
         self.orbits = orbits
         self.letter = letter
         self._almanacs: Almanacs | None = None

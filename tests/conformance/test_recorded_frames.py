@@ -10,6 +10,8 @@ import pytest
 
 from signalsim.messages import bcnav, cnav, coding, d1_d2, fillers, galileo, glonass, lnav
 from signalsim.messages.layout import Values
+from signalsim.timescales import GpsTime
+from support.messages import Air, gps_time
 
 MESSAGES = {
     "gps_lnav": lnav.GpsLnav,
@@ -180,7 +182,7 @@ def test_frames_of_three_subframes(sky, layout, code):
 
 def test_reed_solomon_words_follow_from_the_recorded_ephemeris(sky):
     words = {block.name: (block, bits) for name in rows_of(sky, "gal_inav") if "e1b" in name
-             for block, bits in sky.blocks(name)[:1]}  # fmt: skip
+             for block, bits, _ in sky.blocks(name)[:1]}  # fmt: skip
     ephemeris = {}
     for block, bits in (words[f"word {number}"] for number in (1, 2, 3, 4)):
         ephemeris |= block.unpack(bits)
@@ -189,3 +191,43 @@ def test_reed_solomon_words_follow_from_the_recorded_ephemeris(sky):
     for number, parity in enumerate(galileo._outer_code(layout, Values(ephemeris)), 17):
         block, recorded = words[f"word {number}"]
         assert block.pack(parity, word_type=number).bits == recorded
+
+
+# Fields that follow from the time and the satellite alone.
+FRAMING = {
+    *("preamble", "subframe_id", "tow", "sow", "wn", "toi", "itow", "soh", "how", "prn"),
+    *("pnum", "pnum1", "pnum2", "data_id", "sv_id", "page_type", "word_type", "msg_type", "ssp"),
+    *("sar", "time_flag", "string_no", "tk_hour", "tk_minute", "tk_half", "p3", "nt", "n4", "slot"),
+    "alm_slot",
+}
+SIGNAL_NAMES = {"E1B": "E1", "E6B": "E6"}
+
+
+def recorded_time(row):
+    if row["layout"] == "glo_gnav":
+        return GpsTime.from_glonass(8, 33, float(row["time_s"]))
+    return GpsTime.from_week(int(row["week"]), float(row["time_s"]), row["sat"][0])
+
+
+@pytest.mark.parametrize("layout", MESSAGES)
+def test_our_frame_at_a_recorded_time_has_the_recorded_place_and_time(sky, layout):
+    # The order of types is free in these, so only the fields that any type has are compared.
+    is_free = layout in ("gps_cnav", "gps_cnav2", "bds_bcnav1", "bds_bcnav3")
+    names = [name for name in rows_of(sky, layout) if sky.fields[name] and "codewords" not in name]
+    times = {name: recorded_time(sky.rows[name]) for name in names}
+    air = Air(gps_time(*min(times.values()).week_and_second()), 3600)
+    for name, time in times.items():
+        row = sky.rows[name]
+        stand_in = "E20" if row["sat"][0] == "E" else row["sat"]  # the nominal sky ends at E24
+        frame = air.frame(stand_in, SIGNAL_NAMES.get(row["signal"], row["signal"]), time + 0.001)
+        assert frame.start_ms == time.milliseconds
+        for filled in sky.blocks(name):
+            assert is_free or filled.block.name in frame.blocks, name
+            if (stand_in, filled.block.name) == ("J02", "almanac"):  # QZSS sends them in any order
+                continue
+            recorded = {
+                field: value
+                for field, value in filled.fields().items()
+                if field in FRAMING - ({"msg_type"} if is_free else set()) and field in frame.fields
+            }
+            assert recorded == {field: frame.fields[field] for field in recorded}, name
