@@ -83,3 +83,16 @@ def behind_earth(receiver: Floats, transmitter: Floats) -> NDArray[np.bool_]:
     line = transmitter * _TO_UNIT_SPHERE - start
     nearest = np.clip(-dot(start, line) / dot(line, line), 0, 1)
     return length(start + nearest[..., None] * line) < 1
+
+
+def dilution_of_precision(seen: Survey) -> Floats:
+    """GDOP, PDOP, HDOP and VDOP [instant, 4] with one clock unknown; infinite without a fix."""
+    level = np.cos(seen.elevation)
+    east, north = level * np.sin(seen.azimuth), level * np.cos(seen.azimuth)
+    design = np.stack((east, north, np.sin(seen.elevation), np.ones_like(east))) * seen.in_view
+    normal = np.einsum("isk,jsk->kij", design, design)
+    solvable = np.linalg.matrix_rank(normal) == 4
+    variances = np.full((len(normal), 4), np.inf)
+    variances[solvable] = np.diagonal(np.linalg.inv(normal[solvable]), axis1=1, axis2=2)
+    parts = (slice(0, 4), slice(0, 3), slice(0, 2), slice(2, 3))
+    return np.sqrt(np.stack([variances[:, part].sum(axis=1) for part in parts], axis=-1))
