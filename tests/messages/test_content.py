@@ -5,12 +5,12 @@ from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
+from support.messages import SENDERS, Air, gps_time, nearest, range_errors
 
 from signalsim.constants import WEEK
 from signalsim.navdata import KeplerEphemeris
 from signalsim.navdata.dynamics import evaluate
 from signalsim.timescales import GpsTime
-from support.messages import SENDERS, Air, gps_time, nearest, range_errors
 
 pytestmark = pytest.mark.filterwarnings("error")
 each_message = pytest.mark.parametrize(("satellite", "signal"), SENDERS.values(), ids=SENDERS)
@@ -159,7 +159,7 @@ def received_almanacs(frames):
     gathered = {}
     for frame in frames:
         fields = frame.fields
-        if "alm_sqrt_a" in fields and fields["alm_sqrt_a"]:
+        if fields.get("alm_sqrt_a"):
             number = fields.get("alm_prn") or fields.get("sv_id") or beidou_number(frame)
             yield number % 192, fields
         gathered |= fields

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from support.messages import every_signal_scenario, gps_time
 
 from signalsim import InputError, Scenario
 from signalsim.messages import NavigationMessages
-from support.messages import every_signal_scenario, gps_time
 
 
 @pytest.fixture(scope="module")

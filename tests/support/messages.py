@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 
 from signalsim import Scenario, SignalSimWarning
-from signalsim.messages import Broadcast
 from signalsim.constants import DAY, SPEED_OF_LIGHT, WEEK
+from signalsim.messages import Broadcast
 from signalsim.navdata import KeplerEphemeris, Orbits, StateEphemeris
 from signalsim.navdata.dynamics import ELEMENTS, evaluate
 from signalsim.signals import CATALOGUE, find_signal
@@ -83,7 +83,7 @@ class Air:
 _REFERENCE_AXES = {"G": 26_559_710, "J": 42_164_200, 1: 42_162_200, 2: 42_162_200, 3: 27_906_100}
 _GAMMA_E5A, _GAMMA_E5B = (1575.42 / 1176.45) ** 2, (1575.42 / 1207.14) ** 2
 GROUP_DELAYS = {
-    "L1CA": lambda f: f["tgd"],
+    "L1CA": lambda f: f["tgd"] - f["isc_l1ca"],
     "L1C": lambda f: f["tgd"] - f["isc_l1cp"],
     "L2C": lambda f: f["tgd"] - f["isc_l2c"],
     "L5": lambda f: f["tgd"] - f["isc_l5q"],
@@ -139,6 +139,8 @@ def range_errors(air, satellite, signal):
     frames = list(air.frames(satellite, signal, 60))
     fields = {name: value for frame in frames for name, value in frame.fields.items()}
     now = air.start + 30
+    if signal == "L1CA":  # this term is sent only in CNAV; it is zero unless a CNAV record is used
+        fields["isc_l1ca"] = air.orbits.broadcast(satellite, "CNAV", now).delays["isc_l1ca"]
     record = received_ephemeris(fields, satellite, frames[0].message, now, air.orbits.leap_seconds)
     seconds = np.array([0.0, 30.0, 60.0])
     (position,), (clock,) = evaluate([record], seconds[None] + (air.start - GpsTime(record.time)))
