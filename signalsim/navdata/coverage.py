@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from signalsim.errors import InputError, warn
 from signalsim.navdata.formats.sp3_reader import PreciseStates
-from signalsim.navdata.records import NavigationData
+from signalsim.navdata.tables import NavigationData
 from signalsim.navdata.timelines import Interval, Timeline, uncovered
 from signalsim.scenario import Scenario
 from signalsim.systems import SYSTEMS
@@ -84,7 +84,8 @@ def _empty_sky(
     files = ", ".join(path.name for path in scenario.navigation_files)
     keys = {"ephemeris": scenario.ephemeris, "almanac": scenario.almanac}
     key = next((key for key, entries in keys.items() if entries), "navigationData")
-    times = sorted(record.time for record in data.ephemerides or data.almanacs)
+    times = sorted(time for table in data.tables for time in table.times.tolist())
+    times = times or sorted(almanac.time for almanac in data.almanacs)
     if not times:
         remedy = 'Name a file of that system, or change "output.systemSelect".'
         return scenario.error(key, f"there are no usable {names} orbits in {files}", remedy)

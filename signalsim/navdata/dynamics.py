@@ -42,8 +42,8 @@ ELEMENTS = (
     *("sqrt_a", "e", "i0", "omega0", "omega", "m0", "delta_n", "omega_dot", "idot"),
     *("cuc", "cus", "crc", "crs", "cic", "cis", "a_dot", "delta_n_dot"),
 )
-_KEPLER_COLUMNS = (*ELEMENTS, "af0", "af1", "af2", "toe", "tilted")
-_kepler_row = attrgetter(*_KEPLER_COLUMNS)
+KEPLER_COLUMNS = (*ELEMENTS, "af0", "af1", "af2", "toe", "tilted")
+_kepler_row = attrgetter(*KEPLER_COLUMNS)
 
 
 def evaluate(records: Sequence[Ephemeris], ages: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +86,7 @@ def kepler_columns(records: Sequence[KeplerEphemeris]) -> dict[str, Floats]:
     """Each parameter of the records as a column [R, 1]."""
     rows = [(*_kepler_row(record), *EARTH[record.satellite[0]]) for record in records]
     columns = np.array(rows, dtype=float).T[..., None]
-    return dict(zip((*_KEPLER_COLUMNS, *Earth._fields), columns, strict=True))
+    return dict(zip((*KEPLER_COLUMNS, *Earth._fields), columns, strict=True))
 
 
 def kepler_position(orbit: dict[str, Floats], ages: Floats) -> tuple[Floats, Floats]:

@@ -59,7 +59,7 @@ class Orbits:
         self._timelines = sources.timelines
         self.satellites = sources.satellites
         self._from_gps_time = sources.from_gps_time
-        self._data = replace(sources.data, ephemerides=[])
+        self._data = replace(sources.data, tables=[])
         self._interpolator = Interpolator(self._timelines, self.start, sources.truths)
         self._unhealthy: dict[str, list[Interval]] = {}
         for mark in scenario.orbits.unhealthy:

@@ -184,22 +184,6 @@ class LeapNotice:
     day_time: int  # the start, as GPS time reads it, of the date at whose end it falls
 
 
-@dataclass
-class NavigationData:
-    """All that one or more files hold."""
-
-    ephemerides: list[Ephemeris] = field(default_factory=list)
-    almanacs: list[Almanac] = field(default_factory=list)
-    ionospheres: list[Ionosphere] = field(default_factory=list)
-    time_offsets: list[TimeOffset] = field(default_factory=list)
-
-    def extend(self, other: "NavigationData") -> None:
-        self.ephemerides += other.ephemerides
-        self.almanacs += other.almanacs
-        self.ionospheres += other.ionospheres
-        self.time_offsets += other.time_offsets
-
-
 def week_and_second(satellite: str, time: int) -> tuple[int, int]:
     """A time in the count of the satellite's own system."""
     # GLONASS has no weeks; the mean orbits that stand behind its records use those of GPS.

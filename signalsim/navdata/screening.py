@@ -1,33 +1,21 @@
 """Sets aside the records that cannot be right, as merged and receiver-written files hold some."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
-from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from signalsim.constants import DAY, EARTH_GM, EARTH_ROTATION_RATE, SPEED_OF_LIGHT
 from signalsim.errors import warn
-from signalsim.navdata.dynamics import Floats, evaluate, motion_at, turn_about_z
+from signalsim.navdata.dynamics import Floats, evaluate, turn_about_z
 from signalsim.navdata.message_types import HOUR, MESSAGE_TYPES, STATE_GRIDS
-from signalsim.navdata.records import (
-    Almanac,
-    Ephemeris,
-    GlonassAlmanac,
-    KeplerEphemeris,
-    NavigationData,
-)
+from signalsim.navdata.records import Almanac, GlonassAlmanac
+from signalsim.navdata.tables import EphemerisTable, Flags, NavigationData
 from signalsim.navdata.timelines import RecordedTimeline
 from signalsim.timescales import GpsTime
-
-Record = TypeVar("Record", bound=Ephemeris | Almanac)
-Flags = NDArray[np.bool_]
 
 
 class Limits(NamedTuple):
@@ -46,27 +34,36 @@ _LIMITS = {
     "S": Limits(41e6, 43e6, 0.05),
 }
 _CHANNELS = range(-7, 25)  # those above 6 were used until 2005
+_WHOLE_RANGES = {
+    "iode": range(1024),
+    "iodc": range(1024),
+    "health": range(512),
+    "frequency_channel": _CHANNELS,
+}
 _VOTERS = range(1, 48, 2)  # places along a satellite's records, on either side
 _DISAGREEMENT = 0.05  # rad along or across the orbit; neighbouring slots are 0.4 rad apart
-LARGEST_BLEND = 1000.0  # m
+_LARGEST_BLEND = 1000.0  # m
 _LISTED = 8
 
 
 def screened(data: NavigationData, path: Path) -> NavigationData:
     """The data without those records, of which the user is told."""
-    ephemerides = sorted(data.ephemerides, key=attrgetter("satellite", "time"))
-    tests: dict[str, Callable[[Sequence[Ephemeris]], Flags]] = {
+    tests: dict[str, Callable[[EphemerisTable], Flags]] = {
         "values that their message cannot send": _fit_their_fields,
         "an orbit that no satellite of that system has": _have_real_orbits,
         "a place on the orbit that the satellite's other records contradict": _win_the_vote,
     }
-    with np.errstate(all="ignore"):
-        for fault, test in tests.items():
-            if ephemerides:
-                ephemerides = _passing(ephemerides, test(ephemerides).tolist(), fault, path)
-    sound = [_is_real_almanac(almanac) for almanac in data.almanacs]
-    almanacs = _passing(data.almanacs, sound, "an impossible almanac", path)
-    return replace(data, ephemerides=ephemerides, almanacs=almanacs)
+    tables = data.tables
+    for fault, test in tests.items():
+        with np.errstate(all="ignore"):
+            verdicts = [(table, test(table)) for table in tables]
+        failed = [name for table, passed in verdicts for name in table.satellites[~passed].tolist()]
+        _report(path, failed, fault)
+        tables = [table.take(passed) for table, passed in verdicts if passed.any()]
+    almanacs = list(filter(_is_real_almanac, data.almanacs))
+    failed = [almanac.satellite for almanac in set(data.almanacs).difference(almanacs)]
+    _report(path, failed, "an impossible almanac")
+    return replace(data, tables=tables, almanacs=almanacs)
 
 
 def interrupt_leaps(timelines: Mapping[str, RecordedTimeline], first: float, last: float) -> None:
@@ -81,21 +78,17 @@ def interrupt_leaps(timelines: Mapping[str, RecordedTimeline], first: float, las
     steps += SPEED_OF_LIGHT * abs(clock[::2] - clock[1::2])
     leaps = []
     for (time, record, _), step in zip(hand_overs, steps[:, 0], strict=True):
-        if step > LARGEST_BLEND:
+        if step > _LARGEST_BLEND:
             timelines[record.satellite].interrupt(time)
             leaps.append(f"{record.satellite} by {step / 1000:.0f} km at {GpsTime(0) + time}")
     if leaps:
         warn(f"successive ephemerides disagree, so signals pause for a minute: {_listed(leaps)}.")
 
 
-def _passing(records: list[Record], passed: list[bool], fault: str, path: Path) -> list[Record]:
-    failed = Counter(record.satellite for record in compress(records, (not ok for ok in passed)))
-    if failed:
-        warn(
-            f"{path}: {failed.total()} of its records are set aside for giving {fault} "
-            f"({_listed(sorted(failed))})."
-        )
-    return list(compress(records, passed))
+def _report(path: Path, satellites: Sequence[str], fault: str) -> None:
+    if satellites:
+        counted = f"{len(satellites)} records are" if satellites[1:] else "1 record is"
+        warn(f"{path}: {counted} set aside for {fault} ({_listed(sorted(set(satellites)))}).")
 
 
 def _listed(items: Sequence[str]) -> str:
@@ -103,35 +96,19 @@ def _listed(items: Sequence[str]) -> str:
     return ", ".join(items[:_LISTED]) + more
 
 
-def _by_message(records: Sequence[Ephemeris]) -> Iterator[tuple[str, Flags, list[Ephemeris]]]:
-    messages = np.array([record.message for record in records])
-    for message in np.unique(messages).tolist():
-        chosen = messages == message
-        yield message, chosen, list(compress(records, chosen.tolist()))
-
-
-def _fit_their_fields(records: Sequence[Ephemeris]) -> Flags:
-    fits = np.array([_has_sound_status(record) for record in records])
-    for message, chosen, group in _by_message(records):
-        grids = MESSAGE_TYPES[message].grids
-        blocks = [(attrgetter(*grids), list(grids.values()))]
-        blocks += [
-            (attrgetter(name), list(axes)) for name, axes in STATE_GRIDS.get(message, {}).items()
-        ]
-        for values_of, block in blocks:
-            step, lowest, highest, wraps = np.array(block, dtype=float).T
-            slack = np.where(wraps, math.tau, 1.5 * step * (lowest != 0))
-            values = np.array(list(map(values_of, group)))
-            fits[chosen] &= ((lowest - slack <= values) & (values <= highest + slack)).all(axis=1)
+def _fit_their_fields(table: EphemerisTable) -> Flags:
+    columns = table.columns
+    fields = [(columns[name], grid) for name, grid in MESSAGE_TYPES[table.message].grids.items()]
+    for name, grids in STATE_GRIDS.get(table.message, {}).items():
+        fields += zip(columns[name].T, grids, strict=True)
+    fits = abs(table.times - columns.get("clock_time", table.times)) <= 12 * HOUR
+    for values, grid in fields:
+        slack = math.tau if grid.wraps else 1.5 * grid.step * (grid.lowest != 0)
+        fits &= (grid.lowest - slack <= values) & (values <= grid.highest + slack)
+    for name, allowed in _WHOLE_RANGES.items():
+        if name in columns:
+            fits &= (allowed.start <= columns[name]) & (columns[name] < allowed.stop)
     return fits
-
-
-def _has_sound_status(record: Ephemeris) -> bool:
-    if not (0 <= record.iode < 1024 and 0 <= record.health < 512):
-        return False
-    if isinstance(record, KeplerEphemeris):
-        return 0 <= record.iodc < 1024 and abs(record.time - record.clock_time) <= 12 * HOUR
-    return record.frequency_channel in _CHANNELS
 
 
 class _Ellipses(NamedTuple):
@@ -143,8 +120,8 @@ class _Ellipses(NamedTuple):
     mean_heading: Floats  # [R, 3]: a quarter of a turn further on
 
 
-def _ellipses(records: Sequence[Ephemeris]) -> _Ellipses:
-    position, velocity, _ = motion_at(records, np.zeros(len(records)))
+def _ellipses(table: EphemerisTable) -> _Ellipses:
+    position, velocity = table.motion()
     velocity = velocity + np.cross([0, 0, EARTH_ROTATION_RATE], position)
     radius = np.linalg.norm(position, axis=1)
     a = 1 / (2 / radius - (velocity**2).sum(axis=1) / EARTH_GM)
@@ -155,24 +132,24 @@ def _ellipses(records: Sequence[Ephemeris]) -> _Ellipses:
     up = position / radius[:, None]
     ahead = np.cross(np.cross(up, velocity), up)
     ahead /= np.linalg.norm(ahead, axis=1, keepdims=True)
-    turn = EARTH_ROTATION_RATE * np.array([record.time - records[0].time for record in records])
+    turn = EARTH_ROTATION_RATE * (table.times - table.times[0])
     direction = turn_about_z(up * np.cos(lead) - ahead * np.sin(lead), turn)
     return _Ellipses(a, e, direction, turn_about_z(up * np.sin(lead) + ahead * np.cos(lead), turn))
 
 
-def _have_real_orbits(records: Sequence[Ephemeris]) -> Flags:
-    a, e, _, _ = _ellipses(records)
-    smallest, largest, most_eccentric = np.array([_LIMITS[each.satellite[0]] for each in records]).T
+def _have_real_orbits(table: EphemerisTable) -> Flags:
+    a, e, _, _ = _ellipses(table)
+    smallest, largest, most_eccentric = _LIMITS[table.system]
     return np.asarray((smallest < a) & (a < largest) & (e < most_eccentric))
 
 
-def _win_the_vote(records: Sequence[Ephemeris]) -> Flags:
+def _win_the_vote(table: EphemerisTable) -> Flags:
     """A record stands unless its satellite's other records of that day outvote it."""
-    a, _, direction, heading = _ellipses(records)
+    a, _, direction, heading = _ellipses(table)
     rate = np.sqrt(EARTH_GM / a**3)
-    satellites = np.unique([record.satellite for record in records], return_inverse=True)[1]
-    times = np.array([record.time for record in records])
-    votes = np.zeros(len(records))
+    satellites = np.unique(table.satellites, return_inverse=True)[1]
+    times = table.times
+    votes = np.zeros(len(table))
     for places in _VOTERS:
         early, late = slice(None, -places), slice(places, None)
         elapsed = times[late] - times[early]

@@ -1,6 +1,6 @@
 """From a scenario's files, or from none, to a timeline for each satellite."""
 
-from bisect import bisect_left
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
@@ -16,13 +16,14 @@ from signalsim.navdata.coverage import check_coverage, check_precise_coverage
 from signalsim.navdata.dynamics import motion_at
 from signalsim.navdata.formats import read_navigation
 from signalsim.navdata.formats.sp3_reader import PreciseStates, read_sp3
-from signalsim.navdata.interpolation import Truth
+from signalsim.navdata.interpolation import PAGE, Truth
 from signalsim.navdata.issuing import Issuer, moved_state, settled
 from signalsim.navdata.message_types import SCHEDULES
 from signalsim.navdata.nominal import nominal_issuers
 from signalsim.navdata.parameters import choose_time_offset
-from signalsim.navdata.records import Almanac, Ephemeris, NavigationData, StateEphemeris
+from signalsim.navdata.records import Almanac, Ephemeris, StateEphemeris
 from signalsim.navdata.screening import interrupt_leaps, screened
+from signalsim.navdata.tables import EphemerisTable, NavigationData
 from signalsim.navdata.timelines import IssuedTimeline, RecordedTimeline, Timeline
 from signalsim.navdata.truth.integrated import IntegratedOrbits
 from signalsim.navdata.truth.precise import PreciseOrbits
@@ -47,11 +48,14 @@ class Sources:
         self._first = scenario.start.seconds + scenario.start.fraction
         self._last = self._first + duration
         self._extendable: set[Ephemeris | Almanac] = set()
+        self._ephemerides: list[Ephemeris] = []
         for source in scenario.orbit_sources:
             data = screened(read_navigation(source.name, scenario.start, systems), source.name)
             self.data.extend(data)
+            records = [record for table in data.tables for record in self._relevant(table)]
+            self._ephemerides += records
             if source.extrapolate:
-                self._extendable.update(data.ephemerides, data.almanacs)
+                self._extendable.update(records, data.almanacs)
         timelines = self._from_files() if scenario.orbit_sources else self._nominal(systems)
         self.timelines = dict(sorted(timelines.items()))
         self.truths: list[Truth] = []
@@ -69,6 +73,10 @@ class Sources:
         if isinstance(self._options.truth, PreciseTruth):
             self.truths.append(self._precise(scenario, self._options.truth))
 
+    def _relevant(self, table: EphemerisTable) -> list[Ephemeris]:
+        margin = SCHEDULES[table.system].validity + PAGE
+        return table.around(self._first - margin, self._last + margin).records()
+
     def _nominal(self, systems: Iterable[str]) -> dict[str, Timeline]:
         return {
             satellite: self._issued(issuer)
@@ -79,7 +87,7 @@ class Sources:
     def _from_files(self) -> dict[str, Timeline]:
         timelines = {
             satellite: self._from_ephemerides(records)
-            for satellite, records in _by_satellite(self.data.ephemerides).items()
+            for satellite, records in _by_satellite(self._ephemerides).items()
         }
         # An almanac gives orbits only to a system that has no better ones.
         served = {
@@ -159,8 +167,8 @@ def _with_borrowed_delays(record: Ephemeris, groups: Sequence[Sequence[Ephemeris
     borrowed: dict[str, float] = {}
     for group in reversed(groups):
         if group[0].message != record.message:
-            following = bisect_left(group, record.time, key=attrgetter("time"))
-            borrowed |= group[min(following, len(group) - 1)].delays
+            passed = bisect_right(group, record.time, key=attrgetter("time"))
+            borrowed |= group[max(passed - 1, 0)].delays
     # A receiver of LNAV cannot know of this term, and could not remove it.
     if record.message == "LNAV":
         borrowed.pop("isc_l1ca", None)

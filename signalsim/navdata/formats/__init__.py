@@ -5,10 +5,10 @@ from collections.abc import Collection
 from pathlib import Path
 
 from signalsim.errors import InputError
-from signalsim.files import read_text
 from signalsim.navdata.formats.almanac_readers import ALMANAC_FORMATS
 from signalsim.navdata.formats.rinex_reader import is_rinex, read_rinex
-from signalsim.navdata.records import NavigationData
+from signalsim.navdata.formats.text import parse_file
+from signalsim.navdata.tables import NavigationData
 from signalsim.systems import SYSTEMS
 from signalsim.timescales import GpsTime
 
@@ -36,12 +36,7 @@ def read_navigation(
     path: Path, near: GpsTime, systems: Collection[str] = SYSTEMS
 ) -> NavigationData:
     """What a file holds for those systems. Short week numbers are taken to lie `near` that time."""
-    text = read_text(path)
-    try:
-        return _parsed(text, near, systems)
-    except InputError as error:
-        error.file = path
-        raise
+    return parse_file(path, lambda text: _parsed(text, near, systems))
 
 
 def _parsed(text: str, near: GpsTime, systems: Collection[str]) -> NavigationData:

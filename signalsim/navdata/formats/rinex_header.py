@@ -3,12 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from signalsim.errors import warn
 from signalsim.navdata.formats.rinex_layouts import IONOSPHERE_LAYOUTS, TIME_SCALES
 from signalsim.navdata.formats.text import Line
-from signalsim.navdata.records import Ionosphere, NavigationData, TimeOffset
+from signalsim.navdata.records import Ionosphere, TimeOffset
+from signalsim.navdata.tables import NavigationData
+from signalsim.systems import SYSTEMS
 from signalsim.timescales import LEAP_SECONDS, GpsTime
 
 VERSION_LABEL = "RINEX VERSION / TYPE"
@@ -21,14 +22,9 @@ _RINEX_2_IONOSPHERE = {"ION ALPHA": "GPSA", "ION BETA": "GPSB"}
 _NUMBER = re.compile(r"[-+]?(?:\d*\.\d*|\d+)(?:[DEde][-+]?\d\d?)?")
 
 
-class Header(NamedTuple):
-    version: float
-    system: str  # of the records that name none
-
-
-def read_header(lines: Sequence[Line], data: NavigationData) -> Header:
-    """Adds the header's ionosphere and time parameters to `data`."""
-    header = _identity(lines[0])
+def read_header(lines: Sequence[Line], data: NavigationData) -> str:
+    """Adds the header's parameters to `data`, and gives the system of records that name none."""
+    system = _file_system(lines[0])
     halves: dict[str, list[tuple[float, ...]]] = defaultdict(list)
     for line in lines[1:]:
         label, text = line.text[60:].strip(), line.text
@@ -47,10 +43,10 @@ def read_header(lines: Sequence[Line], data: NavigationData) -> Header:
     for model, layout in IONOSPHERE_LAYOUTS.items():
         for parts in zip(*(halves[label] for label in layout.header_labels), strict=False):
             data.ionospheres.append(Ionosphere(model, sum(parts, ())[: layout.count]))
-    return header
+    return system
 
 
-def _identity(line: Line) -> Header:
+def _file_system(line: Line) -> str:
     version, file_type = line.real(line.text[:9]), line.text[20:21].upper()
     if file_type not in _SYSTEM_OF_FILE_TYPE:
         held = _OTHER_FILE_TYPES.get(file_type, "other data")
@@ -61,8 +57,7 @@ def _identity(line: Line) -> Header:
     if not 1 <= version < 5:
         raise line.error(f"RINEX version {version:g} is not known", "Use version 2, 3 or 4.")
     named = line.text[40:42].strip()
-    system = named if file_type == "N" and named in ("J", "E") else _SYSTEM_OF_FILE_TYPE[file_type]
-    return Header(version, system)
+    return named if file_type == "N" and named in ("J", "E") else _SYSTEM_OF_FILE_TYPE[file_type]
 
 
 def _value(line: Line, first: int, last: int) -> float:
@@ -76,7 +71,7 @@ def _coefficients(line: Line, first: int) -> tuple[float, ...]:
 
 def _time_offset(line: Line, name: str) -> list[TimeOffset]:
     system, other = TIME_SCALES.get(name[:2]), TIME_SCALES.get(name[2:])
-    if system is None or other is None:
+    if system not in SYSTEMS or other is None:
         return []
     # Writers disagree about the columns, so the numbers are told apart by their form.
     numbers = map(line.real, _NUMBER.findall(line.text[:60].removeprefix(name)))

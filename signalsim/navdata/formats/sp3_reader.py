@@ -7,8 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from signalsim.errors import InputError
-from signalsim.files import read_text
-from signalsim.navdata.formats.text import Line, numbered_lines
+from signalsim.navdata.formats.text import Line, numbered_lines, parse_file
 from signalsim.timescales import MOSCOW_OFFSET, Calendar, GpsTime
 
 # ECEF position in m and clock in s, by satellite and by GPS seconds since 1980.
@@ -26,12 +25,7 @@ _TIME_SCALES: dict[str, Callable[[Calendar], GpsTime]] = {
 
 def read_sp3(path: Path) -> PreciseStates:
     """The epochs that have a position. A missing clock is NaN."""
-    text = read_text(path)
-    try:
-        return _parsed(numbered_lines(text))
-    except InputError as error:
-        error.file = path
-        raise
+    return parse_file(path, lambda text: _parsed(numbered_lines(text)))
 
 
 def _parsed(lines: list[Line]) -> PreciseStates:

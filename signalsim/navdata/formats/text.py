@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from signalsim.errors import InputError
+from signalsim.files import read_text
 
 Result = TypeVar("Result")
 
-MAX_LINES = 4_000_000  # a day of every system in RINEX 4 has 200 000
+MAX_LINES = 3_000_000  # a day of every system in RINEX 4 has 150 000
 DOWNLOAD_AGAIN = "The file is damaged or cut off; download it again."
 
 
@@ -51,12 +53,22 @@ class Line(NamedTuple):
         return words
 
 
-def numbered_lines(text: str) -> list[Line]:
+def parse_file(path: Path, parse: Callable[[str], Result]) -> Result:
+    """Parses a file's text, and names the file in any error."""
+    text = read_text(path).rstrip("\x1a\0")
+    try:
+        if text.count("\n") > MAX_LINES:
+            raise InputError(
+                f"it has more than the limit of {MAX_LINES} lines",
+                remedy="Cut it to the span that you need.",
+            )
+        return parse(text)
+    except InputError as error:
+        error.file = path
+        raise
+
+
+def numbered_lines(text: str, first_number: int = 1) -> list[Line]:
     """The lines that are not blank, without trailing spaces."""
-    if text.count("\n") > MAX_LINES:
-        raise InputError(
-            f"it has more than the limit of {MAX_LINES} lines",
-            remedy="Cut it to the span that you need.",
-        )
-    stripped = map(str.rstrip, text.rstrip("\x1a\0").split("\n"))
-    return [Line(number, line) for number, line in enumerate(stripped, 1) if line]
+    stripped = map(str.rstrip, text.split("\n"))
+    return [Line(number, line) for number, line in enumerate(stripped, first_number) if line]
