@@ -1,7 +1,9 @@
-"""How receivers and transmitters move: position, velocity and attitude over time."""
+"""How receivers and transmitters move, and what an inertial unit feels of it."""
 
 from signalsim.motion.building import build_trajectory
+from signalsim.motion.imu import Imu, ImuIncrements
+from signalsim.motion.live import LiveTrajectory
 from signalsim.motion.pieces import State
 from signalsim.motion.trajectory import Trajectory
 
-__all__ = ["State", "Trajectory", "build_trajectory"]
+__all__ = ["Imu", "ImuIncrements", "LiveTrajectory", "State", "Trajectory", "build_trajectory"]

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from signalsim.geodesy import Floats, ecef_to_geodetic, local_axes
 
 # Half of what cubic Hermite interpolation between knots may err by, in m and m/s.
 _POSITION_TOLERANCE = 0.05e-3
 _VELOCITY_TOLERANCE = 0.15e-3
+_FINEST_SPACING = 1e-4  # s
 
 
 class State(NamedTuple):
@@ -26,6 +28,7 @@ class Piece(ABC):
     """Smooth motion over `duration` seconds, which can be continued a little past both ends."""
 
     duration: float
+    begins_with_step = False  # in position or velocity
 
     @abstractmethod
     def state(self, elapsed: Floats) -> State: ...
@@ -113,16 +116,16 @@ class Turn(Piece):
 
     def knots(self, first: float, last: float) -> Floats:
         snap = float(np.linalg.norm(self._ahead)) * abs(self.rate) ** 3
-        return even_knots(knot_spacing(snap), first, last)
+        return even_knots(float(knot_spacing(snap)), first, last)
 
 
-def knot_spacing(snap: float) -> float:
+def knot_spacing(snap: ArrayLike) -> Floats:
     """How far apart knots may be where the fourth derivative of position is at most `snap`."""
-    if snap < 1e-12:
-        return math.inf
-    for_position = (384 * _POSITION_TOLERANCE / snap) ** (1 / 4)
-    for_velocity = (72 * math.sqrt(3) * _VELOCITY_TOLERANCE / snap) ** (1 / 3)
-    return float(min(for_position, for_velocity))
+    bound = np.maximum(snap, 1e-12)
+    for_position = (384 * _POSITION_TOLERANCE / bound) ** (1 / 4)
+    for_velocity = (72 * math.sqrt(3) * _VELOCITY_TOLERANCE / bound) ** (1 / 3)
+    spacing: Floats = np.maximum(np.minimum(for_position, for_velocity), _FINEST_SPACING)
+    return spacing
 
 
 def even_knots(spacing: float, first: float, last: float) -> Floats:
@@ -130,6 +133,10 @@ def even_knots(spacing: float, first: float, last: float) -> Floats:
     if spacing >= 1:
         return np.empty(0)
     return np.arange(math.floor(first / spacing), math.ceil(last / spacing) + 1) * spacing
+
+
+def as_times(seconds: ArrayLike) -> Floats:
+    return np.asarray(seconds, dtype=np.float64).reshape(-1)
 
 
 def axes_at(position: Floats) -> Floats:
@@ -153,4 +160,6 @@ def horizontal(vector: Floats, up: Floats) -> Floats:
 
 def turned(vector: Floats, up: Floats, angle: Floats) -> Floats:
     """Horizontal vectors turned clockwise, seen from above."""
-    return vector * np.cos(angle)[..., None] + np.cross(vector, up) * np.sin(angle)[..., None]
+    right = np.cross(vector, up)
+    result: Floats = vector * np.cos(angle)[..., None] + right * np.sin(angle)[..., None]
+    return result

@@ -8,6 +8,8 @@ import numpy as np
 
 from signalsim.errors import InputError
 from signalsim.geodesy import Floats
+from signalsim.motion.dynamics import free_fall, propagate
+from signalsim.motion.geodesics import cruise
 from signalsim.motion.pieces import Cubic, Piece, Pose, Turn, unit
 from signalsim.scenario import segments
 
@@ -52,10 +54,11 @@ def _jerk(segment: segments.Jerk, start: Pose) -> Planned:
 def _horizontal_turn(segment: segments.HorizontalTurn, start: Pose) -> Planned:
     angle = None if segment.angle is None else math.radians(segment.angle)
     duration, rate = _ramp(segment.duration, _turn_rate(segment, _speed(start)), angle, "angle")
-    if abs(rate) > _FASTEST_TURN:
+    if abs(rate) > _FASTEST_TURN or abs(rate) * _speed(start) > segments.LARGEST_ACCELERATION:
         raise InputError(
-            f"a turn of {math.degrees(abs(rate)):.3g}°/s is too fast",
-            remedy=f"Keep it within {math.degrees(_FASTEST_TURN):.0f}°/s.",
+            f"a turn of {math.degrees(abs(rate)):.3g}°/s is too tight",
+            remedy=f"Stay within {math.degrees(_FASTEST_TURN):.0f}°/s "
+            f"and {segments.LARGEST_ACCELERATION:g} m/s².",
         )
     return Turn(start, duration, rate), 0.0
 
@@ -105,4 +108,7 @@ _PLANNERS: dict[str, Callable[[Any, Pose], Planned]] = {
     "VerticalAcc": _vertical_acc,
     "Jerk": _jerk,
     "HorizontalTurn": _horizontal_turn,
+    "Cruise": lambda segment, start: (cruise(start, segment.duration), 0.0),
+    "Orbit": lambda segment, start: (free_fall(start, segment.duration), 0.0),
+    "Propagate": lambda segment, start: (propagate(start, segment), 0.0),
 }

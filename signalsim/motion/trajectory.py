@@ -1,17 +1,20 @@
 """A vehicle's position and attitude as functions of time."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from signalsim.geodesy import Floats
-from signalsim.motion.pieces import Piece, State, axes_at, dot, horizontal, unit
+from signalsim.motion.attitude import AttitudeRule
+from signalsim.motion.pieces import Piece, State, as_times, even_knots, knot_spacing
 
 _CLOSEST_KNOTS = 1e-6  # s; across less, a range changes by no more than its rounding error
-_DIFFERENCE_STEP = 1e-5  # s
-_PITCH_SOFTENING = 1.0  # m/s; keeps pitch continuous where the vehicle starts or stops
+_STEP_WIDTH = 1e-5  # s; interpolation crosses a step between two knots this far apart
+_DIFFERENCE_STEP = 1e-6  # s
 
 
 class Trajectory(ABC):
@@ -38,55 +41,78 @@ class Trajectory(ABC):
     def angular_velocity(self, seconds: ArrayLike) -> Floats:
         """The body's rate of turn against the Earth [time, 3], rad/s, in body axes."""
         times = as_times(seconds)
-        before, after = times - _DIFFERENCE_STEP / 2, times + _DIFFERENCE_STEP / 2
-        turn = self.attitude(before).swapaxes(1, 2) @ self.attitude(after)
-        skew = (turn - turn.swapaxes(1, 2)) / (2 * (after - before))[:, None, None]
-        return skew[:, (2, 0, 1), (1, 2, 0)]
+        # Looking ahead gives the later piece's rate at a join. At the very end, look back.
+        is_at_end = np.abs(self.duration - times) < _DIFFERENCE_STEP
+        before = np.where(is_at_end, times - _DIFFERENCE_STEP, times)
+        after = before + _DIFFERENCE_STEP
+        turn = rotation_vector(self.attitude(before).swapaxes(1, 2) @ self.attitude(after))
+        return turn / (after - before)[:, None]
 
 
-class PiecewiseTrajectory(Trajectory):
-    """Pieces joined end to end. At a join, the later piece holds."""
+class Sinusoid(NamedTuple):
+    amplitude: Floats  # ECEF, m
+    rate: float  # rad/s
+    phase: float  # rad
 
-    def __init__(self, pieces: Sequence[Piece]) -> None:
-        self._pieces = pieces
-        ends = np.cumsum([piece.duration for piece in pieces])
-        self._joins = ends[:-1]
-        self._starts = np.concatenate(([0.0], self._joins))
+
+class PlannedTrajectory(Trajectory):
+    """Pieces joined end to end, with sinusoids on top. At a join, the later piece holds."""
+
+    def __init__(
+        self, pieces: Sequence[Piece], attitude: AttitudeRule, sinusoids: Sequence[Sinusoid]
+    ) -> None:
+        self._pieces, self._attitude, self._sinusoids = pieces, attitude, sinusoids
+        ends = np.cumsum([piece.duration for piece in pieces], dtype=np.longdouble)
         # Durations such as 0.1 + 0.7 must not fall short of a whole millisecond.
-        self.duration = round(float(ends[-1]), 9)
+        *joins, self.duration = (round(float(end), 10) for end in ends)
+        self._joins = np.array(joins)
+        self._starts = np.array([0.0, *joins])
+        steps = self._joins[[piece.begins_with_step for piece in pieces[1:]]]
+        self._breaks = np.union1d(self._joins, steps - _STEP_WIDTH)
+        snap = sum(float(np.linalg.norm(wave.amplitude)) * wave.rate**4 for wave in sinusoids)
+        self._sinusoid_spacing = float(knot_spacing(snap))
 
     def state(self, seconds: ArrayLike) -> State:
         times = as_times(seconds)
+        position, velocity, acceleration = state = self._steady_state(times)
+        for amplitude, rate, phase in self._sinusoids:
+            angle = rate * times[:, None] + phase
+            position += amplitude * np.sin(angle)
+            velocity += amplitude * rate * np.cos(angle)
+            acceleration -= amplitude * rate**2 * np.sin(angle)
+        return state
+
+    def attitude(self, seconds: ArrayLike) -> Floats:
+        times = as_times(seconds)
+        return self._attitude.at(times, self._steady_state(times), self._nose)
+
+    def knots(self, first: float, last: float) -> Floats:
+        # With a margin, knots at the span's ends are thinned as they are in any other span.
+        low, high = first - 4 * _CLOSEST_KNOTS, last + 4 * _CLOSEST_KNOTS
+        found = [
+            self._breaks[slice(*np.searchsorted(self._breaks, (low, high)))],
+            even_knots(self._sinusoid_spacing, low, high),
+        ]
+        first_piece, last_piece = np.searchsorted(self._joins, (low, high), side="right")
+        for index in range(first_piece, last_piece + 1):
+            piece, start = self._pieces[index], self._starts[index]
+            since = max(low - start, 0.0 if index else -math.inf)
+            until = min(high - start, piece.duration if index < len(self._joins) else math.inf)
+            inner = piece.knots(since, until)
+            found.append(start + inner[(inner >= since) & (inner <= until)])
+        return distinct_knots(np.concatenate(found), first, last)
+
+    def _steady_state(self, times: Floats) -> State:
         state = np.empty((3, len(times), 3))
         for piece, rows, elapsed in self._split(times):
             state[:, rows] = piece.state(elapsed)
         return State(*state)
 
-    def attitude(self, seconds: ArrayLike) -> Floats:
-        times = as_times(seconds)
-        position, velocity, _ = self.state(times)
-        nose = np.empty_like(position)
+    def _nose(self, times: Floats) -> Floats:
+        nose = np.empty((len(times), 3))
         for piece, rows, elapsed in self._split(times):
             nose[rows] = piece.nose(elapsed)
-        up = axes_at(position)[:, 2]
-        ahead, level = unit(horizontal(nose, up)), horizontal(velocity, up)
-        run = np.sqrt(dot(level, level) + _PITCH_SOFTENING**2)
-        forward = unit(ahead * run[:, None] + velocity - level)
-        right = np.cross(ahead, up)
-        return np.stack((forward, right, np.cross(forward, right)), axis=-1)
-
-    def knots(self, first: float, last: float) -> Floats:
-        # With a margin, knots at the span's ends are thinned as they are in any other span.
-        low, high = first - 4 * _CLOSEST_KNOTS, last + 4 * _CLOSEST_KNOTS
-        first_piece, last_piece = np.searchsorted(self._joins, (low, high), side="right")
-        found = [self._joins[first_piece:last_piece]]
-        for index in range(first_piece, last_piece + 1):
-            piece, start = self._pieces[index], self._starts[index]
-            since = max(low - start, 0.0 if index else -np.inf)
-            until = min(high - start, piece.duration if index < len(self._joins) else np.inf)
-            inner = piece.knots(since, until)
-            found.append(start + inner[(inner >= since) & (inner <= until)])
-        return distinct_knots(np.concatenate(found), first, last)
+        return nose
 
     def _split(self, times: Floats) -> Iterator[tuple[Piece, slice | np.ndarray, Floats]]:
         """Each piece that holds some of the times, their rows, and the times within the piece."""
@@ -100,10 +126,6 @@ class PiecewiseTrajectory(Trajectory):
                 yield self._pieces[owner], rows, times[rows] - self._starts[owner]
 
 
-def as_times(seconds: ArrayLike) -> Floats:
-    return np.asarray(seconds, dtype=np.float64).reshape(-1)
-
-
 def distinct_knots(candidates: Floats, first: float, last: float) -> Floats:
     """The candidates in a span, without those that all but coincide with another or a second."""
     if not len(candidates):
@@ -112,3 +134,12 @@ def distinct_knots(candidates: Floats, first: float, last: float) -> Floats:
     keep = np.diff(knots, prepend=-np.inf) > _CLOSEST_KNOTS
     keep &= np.abs(knots - np.round(knots)) > _CLOSEST_KNOTS
     return knots[keep & (knots >= first) & (knots <= last)]
+
+
+def rotation_vector(rotation: Floats) -> Floats:
+    """Axis times angle [..., 3] of rotations by less than half a turn."""
+    along_axis = (rotation[..., (2, 0, 1), (1, 2, 0)] - rotation[..., (1, 2, 0), (2, 0, 1)]) / 2
+    cosine = (np.trace(rotation, axis1=-2, axis2=-1) - 1) / 2
+    angle = np.arctan2(np.linalg.norm(along_axis, axis=-1), cosine)
+    vector: Floats = along_axis / np.sinc(angle / np.pi)[..., None]
+    return vector

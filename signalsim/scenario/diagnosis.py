@@ -10,10 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from signalsim.errors import InputError
-from signalsim.scenario.base import fold
-from signalsim.scenario.document import KeyPath, format_key_path
-
-_SYNONYMS = {"inittime": "time", "duration": "time", "epoch": "time"}
+from signalsim.scenario.key_paths import KeyPath, format_key_path, matching_key
 
 _NUMBER = ("{given} is not a number", "Write a number, with a decimal point and without a unit.")
 _WHOLE = ("{given} is not a whole number", "Write a whole number.")
@@ -79,7 +76,7 @@ class Origin:
         for depth, step in enumerate(path):
             if step == 0 and not isinstance(node, list | tuple):
                 continue  # one item, standing for a list
-            key = _matching_key(node, step)
+            key = matching_key(node, step)
             if key is None:
                 return tuple(written), path[depth:]
             written.append(key)
@@ -87,23 +84,12 @@ class Origin:
         return tuple(written), ()
 
 
-def _matching_key(node: Any, step: str | int) -> str | int | None:
-    if isinstance(step, int):
-        return step if isinstance(node, list | tuple) and step < len(node) else None
-    if not isinstance(node, Mapping):
-        return None
-    if step in node:
-        return step
-    keys = {fold(str(key)): key for key in node}
-    return keys.get(fold(step), keys.get(_SYNONYMS.get(fold(step), fold(step))))
-
-
 def _names_union_member(step: str | int) -> bool:
     """Pydantic puts the member that it tried, such as `literal['none']`, into an error's path."""
     if isinstance(step, int):
         return False
     plain_types = ("float", "int", "str", "bool")
-    return step in plain_types or not step.isidentifier() or step[0].isupper()
+    return step.removeprefix("constrained-") in plain_types or "[" in step or step[0].isupper()
 
 
 def _most_telling(complaints: list[ErrorDetails]) -> ErrorDetails:
@@ -121,5 +107,7 @@ def _describe(given: Any) -> str:
         return "an object"
     if isinstance(given, list | tuple):
         return "a list"
+    if isinstance(given, int) and abs(given) > 1e60:
+        return "this number"
     text = json.dumps(given, ensure_ascii=False, default=str)
     return text if len(text) <= 60 else f"{text[:57]}..."

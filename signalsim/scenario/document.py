@@ -6,14 +6,13 @@ reported with its line.
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 from signalsim.errors import InputError
 from signalsim.scenario.base import fold
-
-KeyPath: TypeAlias = tuple[str | int, ...]
+from signalsim.scenario.key_paths import KeyPath, format_key_path
 
 MAXIMUM_DEPTH = 32
 MAXIMUM_VALUES = 1_000_000
@@ -57,18 +56,6 @@ def parse_document(text: str) -> Document:
     if parser.token:
         raise parser.unexpected("the end of the file", "Check that the brackets pair up.")
     return Document(content, parser.lines)
-
-
-def format_key_path(path: Sequence[str | int]) -> str:
-    """Spell a key path as in `trajectory.trajectoryList[2].duration`."""
-    steps = (f"[{step}]" if isinstance(step, int) else f".{step:.60}" for step in path)
-    return "".join(steps).removeprefix(".")
-
-
-def parse_key_path(text: str) -> KeyPath:
-    """Undo `format_key_path`; `list.2` is taken for `list[2]`."""
-    steps = re.findall(r"[^.\[\]]+", text)
-    return tuple(int(step) if _INTEGER.fullmatch(step) else step for step in steps)
 
 
 class _Parser:

@@ -94,7 +94,7 @@ class _Velocity(Section):
     angle_unit: Literal["degree", "rad"] = Field("degree", description="Unit of the course.")
 
     def _scaled(self, *components: float) -> Floats:
-        return np.array(components) * _METRES_PER_SECOND[self.speed_unit]
+        return np.array([part * _METRES_PER_SECOND[self.speed_unit] for part in components])
 
 
 class CourseVelocity(_Velocity):

@@ -7,13 +7,14 @@ from pydantic import Field, model_validator
 
 from signalsim.constants import DAY
 from signalsim.scenario.base import ByType, Section, SectionError
-from signalsim.scenario.places import LARGEST_SPEED, Speed
+from signalsim.scenario.places import LARGEST_SPEED, Position, Speed, Velocity
 
 LONGEST_DURATION = 366 * DAY  # s
 LARGEST_ACCELERATION = 1e5  # m/s²
 LARGEST_JERK = 1e7  # m/s³
 
 Duration: TypeAlias = Annotated[float, Field(gt=0, le=LONGEST_DURATION, description="Seconds.")]
+_Integrated: TypeAlias = Annotated[float, Field(gt=0, le=31 * DAY, description="Seconds.")]
 Acceleration: TypeAlias = Annotated[float, Field(ge=-LARGEST_ACCELERATION, le=LARGEST_ACCELERATION)]
 
 
@@ -111,4 +112,38 @@ class HorizontalTurn(_Segment):
         return self
 
 
-Segment: TypeAlias = Annotated[Const | ConstAcc | VerticalAcc | Jerk | HorizontalTurn, ByType()]
+class Cruise(_Segment):
+    """Level travel along a geodesic, at the speed over ground and the height of its start."""
+
+    type: Literal["Cruise"]
+    duration: _Integrated
+
+
+class Orbit(_Segment):
+    """Free fall in the Earth's gravity: an orbit or a ballistic arc."""
+
+    type: Literal["Orbit"]
+    duration: _Integrated
+
+
+class LocalAcceleration(Section):
+    """An acceleration in east, north and up, m/s²."""
+
+    east: Acceleration = 0.0
+    north: Acceleration = 0.0
+    up: Acceleration = 0.0
+
+
+class Propagate(_Segment):
+    """Constant acceleration in the local level frame, which moves with the vehicle."""
+
+    type: Literal["Propagate"]
+    duration: _Integrated
+    position: Position | None = Field(None, description="Takes effect at once, as a jump.")
+    velocity: Velocity | None = Field(None, description="Takes effect at once, as a step.")
+    acceleration: LocalAcceleration = Field(default_factory=LocalAcceleration)
+
+
+Segment: TypeAlias = Annotated[
+    Const | ConstAcc | VerticalAcc | Jerk | HorizontalTurn | Cruise | Orbit | Propagate, ByType()
+]
