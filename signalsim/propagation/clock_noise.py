@@ -100,7 +100,7 @@ def _subdivide(sigmas: Floats, keys: Sequence[int], first: int, last: int) -> Fl
     )
     normal = complex_normal(np.array(keys, np.uint64)[:, None], counters).view(np.float64)
     octaves = np.split(normal, np.cumsum([2 * len(span) for span in pairs[:-1]]), axis=1)
-    total = sigmas[-1] * octaves[-1]
+    total: Floats = sigmas[-1] * octaves[-1]
     for octave in reversed(range(len(sigmas) - 1)):
         start = pairs[octave].start - 1 - 2 * pairs[octave + 1].start
         coarse = total[:, start : start + len(pairs[octave]) + 2]

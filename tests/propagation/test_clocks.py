@@ -6,6 +6,7 @@ from support.atmosphere import scenario_with
 
 from signalsim.errors import InputError
 from signalsim.motion import build_trajectory
+from signalsim.propagation import Sky, source_of
 from signalsim.propagation.clocks import ReceiverClock, SatelliteClocks
 from signalsim.scenario.clock import Clock
 
@@ -158,3 +159,32 @@ def test_g_sensitivity_follows_the_force_in_the_vehicles_axes():
 def test_a_mistake_in_the_section_is_named(keys, message):
     with pytest.raises(InputError, match=message):
         scenario_with(satelliteClocks={"system": "GPS", **keys})
+
+
+def change_of_rays(**sections):
+    """What some sections do to the code delay and to the carrier's delay, in s."""
+    seconds = np.arange(20_000, 23_001) / 1000
+    plain, changed = (
+        Sky(scenario_with(**keys), seed=1).rays(20_000, 23_000) for keys in ({}, sections)
+    )
+    before, after = plain.at(seconds), changed.at(seconds)
+    carrier = (before.carrier_phase - after.carrier_phase) / plain.rays[0].carrier
+    return [source_of(ray)[0] for ray in plain.rays], after.code_delay - before.code_delay, carrier
+
+
+def test_the_receivers_oscillator_moves_code_and_carrier_together_on_all_rays():
+    keys = {"type": "TCXO", "jumps": {"time": 21.5, "size": 1e-8}}
+    _, code, carrier = change_of_rays(receiver={"clock": keys})
+    expected = np.broadcast_to(whole_error(receiver_clock(**keys), 20_000, 23_000)[0], code.shape)
+    assert np.abs(carrier - code).max() < 1e-15
+    assert np.abs(code - expected).max() < 1e-5 * np.abs(expected).max()
+
+
+def test_a_satellites_clock_moves_code_and_carrier_together_on_its_own_rays():
+    names, _, _ = change_of_rays()
+    sections = {"satelliteClocks": {"system": "GPS", "svid": int(names[2][1:]), "type": "caesium"}}
+    _, code, carrier = change_of_rays(**sections)
+    clocks = SatelliteClocks(scenario_with(**sections).satellite_clocks, 1)
+    ahead, _ = clocks.offset(names, np.arange(20_000, 23_001) / 1000)
+    assert np.flatnonzero(np.abs(ahead).max(axis=1) > 1e-12).tolist() == [2]
+    assert np.abs([code + ahead, carrier + ahead]).max() < 1e-15

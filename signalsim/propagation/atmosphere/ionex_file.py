@@ -111,7 +111,8 @@ class _Reader:
         if not len(known):
             raise InputError("this latitude has no values", remedy=_GLOBAL_ONLY)
         self.missing += width - len(known)
-        return np.interp(np.arange(width), known, row[known]) * 10.0**self.exponent
+        filled: Floats = np.interp(np.arange(width), known, row[known])
+        return filled * 10.0**self.exponent
 
     def _records(
         self, until: str, may_end: bool = False, only: str | None = None

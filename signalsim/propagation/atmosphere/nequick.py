@@ -12,7 +12,7 @@ from datetime import timedelta
 import numpy as np
 
 from signalsim.constants import DAY
-from signalsim.geodesy import Floats, ecef_to_geodetic
+from signalsim.geodesy import Floats, ecef_to_geodetic, local_axes
 from signalsim.propagation.atmosphere.nequick_profile import Sun, electron_density, modified_dip_deg
 from signalsim.propagation.atmosphere.paths import DELAY_PER_TECU, SlantPaths, smooth_step
 from signalsim.timescales import GpsTime
@@ -63,15 +63,12 @@ def ionisation_level(coefficients: Sequence[float], latitude: Floats, longitude:
 
 def on_sphere(latitude: Floats, longitude: Floats, height: Floats) -> Floats:
     """Cartesian km on the model's spherical Earth, which takes geodetic coordinates as they are."""
-    x, y = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude)
-    return (
-        np.stack((x, y, np.sin(latitude)), axis=-1) * (EARTH_RADIUS_KM + height / 1000)[..., None]
-    )
+    return local_axes(latitude, longitude)[..., 2, :] * (EARTH_RADIUS_KM + height / 1000)[..., None]
 
 
 def slant_tec(sun: Sun, receiver_km: Floats, transmitter_km: Floats) -> Floats:
     """TECU [S, K] between receivers [K, 3] and transmitters [S, K, 3] on the model's sphere."""
-    tec = np.zeros(transmitter_km.shape[:2])
+    tec: Floats = np.zeros(transmitter_km.shape[:2])
     batch = max(1, _POINTS_AT_ONCE // max(1, len(tec) * len(_SHELLS_KM) * len(_NODES)))
     for first in range(0, tec.shape[1] if len(tec) else 0, batch):
         now = slice(first, first + batch)

@@ -15,7 +15,7 @@ from signalsim.geodesy import Floats
 from signalsim.propagation.atmosphere.paths import smooth_step
 
 _E_PEAK_KM = 120.0
-_E_BOTTOM_THICKNESS_KM = 5.0
+_E_BELOW_KM = 5.0
 _DENSITY_PER_SQUARED_MHZ = 0.124
 # The F1 layer exists where foE exceeds 2 MHz. The specification switches it on at once, which
 # would step the delay by a centimetre; here it grows over about a minute.
@@ -32,8 +32,8 @@ class Sun(NamedTuple):
 
 class _Layer(NamedTuple):
     amplitude: Floats
-    peak_km: Floats | float
-    below_km: Floats | float  # thickness under the peak
+    peak_km: Floats
+    below_km: Floats  # thickness under the peak
     above_km: Floats
 
 
@@ -172,7 +172,7 @@ def _lower_layers(f2: _Layer, e_frequency: Floats, f2_frequency: Floats) -> tupl
     e_amplitude = _join(e_amplitude, 0.05, 60 * (e_amplitude - 0.005))
     return (
         _Layer(day * f1_amplitude, f1_peak_km, f1_below_km, 0.3 * gap_km),
-        _Layer(e_amplitude, _E_PEAK_KM, _E_BOTTOM_THICKNESS_KM, e_above_km),
+        _Layer(e_amplitude, np.array(_E_PEAK_KM), np.array(_E_BELOW_KM), e_above_km),
     )
 
 

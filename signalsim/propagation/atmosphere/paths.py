@@ -44,5 +44,5 @@ def smooth_floor(value: Floats, start: float, limit: float) -> Floats:
 
 def smooth_step(value: Floats, first: float, last: float) -> Floats:
     """Rises from 0 at `first` to 1 at `last`, level at both ends."""
-    share = np.minimum(np.maximum((value - first) / (last - first), 0), 1)
+    share: Floats = np.minimum(np.maximum((value - first) / (last - first), 0), 1)
     return share * share * (3 - 2 * share)

@@ -13,6 +13,7 @@ from signalsim.propagation.atmosphere.zenith import Site, ZenithModel
 from signalsim.timescales import GPS_ORIGIN, GpsTime
 
 _GPS_ORIGIN_MODIFIED_JULIAN_DATE = 44_244
+_DEEPEST, _DEPTH_LIMIT = -1500.0, -2500.0  # m
 _CEILING = 10_000.0  # m; the models hold up to here
 _SCALE_HEIGHT = 6_531.0  # m, the standard atmosphere's at the ceiling, so that the slope holds too
 _LOWEST_ELEVATION = np.radians(3)
@@ -34,7 +35,7 @@ class Troposphere:
         return thinning * (hydrostatic * hydrostatic_factor + wet * wet_factor)
 
     def _site(self, paths: SlantPaths) -> Site:
-        height = np.minimum(smooth_floor(paths.height, -500.0, -1000.0), _CEILING)
+        height = np.minimum(smooth_floor(paths.height, _DEEPEST, _DEPTH_LIMIT), _CEILING)
         days = (self.start.seconds + paths.seconds) / DAY
         # The count runs on through New Year, where starting it again would be a step.
         new_year = (date(self.start.gps_calendar().year, 1, 1) - GPS_ORIGIN).days

@@ -12,7 +12,6 @@ import numpy as np
 
 from signalsim.geodesy import Floats
 from signalsim.motion.gravity import STANDARD_GRAVITY
-from signalsim.propagation.atmosphere.paths import smooth_floor
 
 DRY_AIR_GAS_CONSTANT = 8.3143 / 0.028965  # J/(kg·K)
 K1 = 77.604  # K/hPa, the refractivity of dry air
@@ -63,12 +62,10 @@ class StandardAtmosphere:
 
     def saastamoinen(self, site: Site) -> tuple[Floats, Floats]:
         """With the same relative humidity at every height."""
-        # Receivers take any height below sea level as zero.
-        height = smooth_floor(site.height, 0.0, -1.0)
-        temperature = self.temperature - _LAPSE_RATE * height
+        temperature = self.temperature - _LAPSE_RATE * site.height
         vapour_pressure = self.humidity * _saturation_pressure(temperature)
         wet = 0.002277 * (1255 / temperature + 0.05) * vapour_pressure
-        return hydrostatic_delay(self._pressure_at(height), site.latitude, height), wet
+        return hydrostatic_delay(self._pressure_at(site.height), site.latitude, site.height), wet
 
     def askne_nordius(self, site: Site) -> tuple[Floats, Floats]:
         """With vapour pressure falling as a power of the total pressure."""

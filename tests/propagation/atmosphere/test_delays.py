@@ -12,7 +12,7 @@ from support.atmosphere import (
 )
 
 from signalsim.errors import InputError
-from signalsim.propagation.atmosphere import ionosphere_scale
+from signalsim.propagation import Sky
 from signalsim.scenario import Scenario
 
 NOISE = {"sigma": 0.2, "correlationTime": 10}
@@ -71,7 +71,7 @@ def test_a_delay_does_not_depend_on_what_else_is_asked(atmosphere):
 def test_delays_are_finite_on_any_path(atmosphere, **path):
     delays = delays_on(atmosphere, paths_towards(**path))
     assert np.isfinite(delays).all()
-    assert -20 < delays.troposphere < 130
+    assert -20 < delays.troposphere < 170
     assert -3 < delays.ionosphere < 500
 
 
@@ -79,10 +79,6 @@ def test_none_is_a_vacuum():
     atmosphere = atmosphere_with(ionosphere="None", troposphere="none")
     assert not np.any(delays_on(atmosphere, paths_towards(10)))
     assert atmosphere.description == "ionosphere none, troposphere none"
-
-
-def test_the_ionosphere_scales_with_the_square_of_the_wavelength():
-    assert ionosphere_scale(1227.6e6) == pytest.approx((77 / 60) ** 2)
 
 
 def test_noise_has_its_sigma_and_correlation_time_and_follows_seed_and_satellite():
@@ -123,3 +119,17 @@ def test_a_mistake_in_the_section_is_named(delay, message):
 def test_the_section_survives_being_saved():
     scenario = scenario_with(delay={"ionosphere": "nequick", "troposphere": {"mapping": "niell"}})
     assert Scenario.from_dict(scenario.to_dict()).delay == scenario.delay
+
+
+def test_the_ionosphere_delays_the_code_and_advances_the_carrier_by_the_square_of_the_wavelength():
+    output = {"systemSelect": {"system": "GPS", "signal": "L5"}}
+    vacuum, air = (
+        Sky(scenario_with(output=output, delay={"ionosphere": name})).rays(0, 1000)
+        for name in ("none", "nequick")
+    )
+    carriers = np.array([[ray.carrier] for ray in air.rays])
+    code = air.at(0.5).code_delay - vacuum.at(0.5).code_delay
+    advance = (air.at(0.5).carrier_phase - vacuum.at(0.5).carrier_phase) / carriers
+    assert air.rays[0].source[0] == air.rays[1].source[0]
+    assert code[1] / code[0] == pytest.approx((154 / 115) ** 2)
+    assert advance == pytest.approx(code, rel=1e-6, abs=0)

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 from support.atmosphere import scenario_with
 
+from signalsim.propagation import Sky, source_of
 from signalsim.propagation.atmosphere import Scintillation
 
 L1, L5 = 1575.42e6, 1176.45e6
@@ -53,3 +54,18 @@ def test_any_stretch_can_be_made_alone():
 def test_only_the_chosen_satellites_and_span_are_touched():
     gain = gains(s4=0.9, svid=2, start=10, end=20, seconds=np.array([5, 10, 15, 20, 25.0]))
     assert np.argwhere(gain != 1).tolist() == [[1, 2]]
+
+
+def test_rays_carry_the_gain_and_keep_their_delays():
+    keys = {"system": "GPS", "s4": 0.8, "decorrelationTime": 0.3}
+    seconds = np.arange(10_000, 13_000, 7) / 1000
+    calm, stormy = (
+        Sky(scenario_with(delay=delay), seed=1).rays(10_000, 13_000)
+        for delay in ({}, {"scintillation": keys})
+    )
+    names = [source_of(ray)[0] for ray in calm.rays]
+    expected = scintillation(**keys).gain(names, [L1] * len(names), seconds)
+    assert stormy.at(seconds).gain / calm.at(seconds).gain == pytest.approx(expected, abs=1e-9)
+    assert stormy.at(seconds).carrier_phase == pytest.approx(
+        calm.at(seconds).carrier_phase, abs=1e-5
+    )

@@ -26,10 +26,11 @@ def test_the_default_is_saastamoinen_in_a_humid_standard_atmosphere(height):
     "path",
     [
         {"elevation_deg": 3 + np.array([-1e-3, 0, 1e-3])},
-        {"height": np.array([-0.01, 0, 0.01])},
+        {"height": np.array([-1, 0, 1])},
+        {"height": np.array([-1501, -1500, -1499])},
         {"height": 10_000 + np.array([-1, 0, 1])},
     ],
-    ids=["3 degrees", "sea level", "10 km"],
+    ids=["3 degrees", "sea level", "the floor", "10 km"],
 )
 def test_the_slope_holds_at_the_edges_of_the_stated_range(path):
     below, above = np.diff(troposphere(**path))
