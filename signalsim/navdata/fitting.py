@@ -23,8 +23,9 @@ _UNITS = {
 # A short arc leaves some combinations undetermined. This holds them: a change of 1 km costs as much
 # as a residual of 1 cm.
 _DAMPING = 1e-5
-_ITERATIONS = 3
-_STATE_ITERATIONS = 6
+_ITERATIONS = 8  # at most
+_LINEAR = 100.0  # units: a step this short lands where it aims
+_SETTLED = 0.1  # m, well below the steps of a state vector
 
 
 def fit_orbit(
@@ -51,6 +52,8 @@ def fit_orbit(
             method="bvls",
         )
         values = values + solution.x * units
+        if np.abs(solution.x).max() < _LINEAR:
+            break
     fitted: dict[str, Any] = {name: float(value) for name, value in _elements(values).items()}
     return replace(guess, **fitted)
 
@@ -59,7 +62,7 @@ def fit_state(guess: StateEphemeris, ages: Floats, positions: Floats) -> StateEp
     """The guess, adjusted to pass through positions [K, 3] at `ages` [K]."""
     # The residual is taken for a parabola. What the forces make of the change is left to the next
     # round, which gains a factor of five or more.
-    for _ in range(_STATE_ITERATIONS):
+    for _ in range(_ITERATIONS):
         (modelled,), _clock = evaluate([guess], ages[None])
         shift, drift, bend = np.polynomial.polynomial.polyfit(ages, positions - modelled, 2)
         guess = replace(
@@ -68,6 +71,8 @@ def fit_state(guess: StateEphemeris, ages: Floats, positions: Floats) -> StateEp
             velocity=tuple(guess.velocity + drift),
             acceleration=tuple(guess.acceleration + 2 * bend),
         )
+        if np.abs(shift + (drift + bend * ages[:, None]) * ages[:, None]).max() < _SETTLED:
+            break
     return guess
 
 

@@ -153,7 +153,8 @@ def _qzss() -> Iterator[KeplerEphemeris]:
     for number, latitude in ((2, 182.0), (3, 62.0), (4, 302.0)):
         slot = (139.0 - latitude, latitude)
         yield _orbit(f"J{number:02d}", _EPOCH_2024, 42_165e3, 41.0, *slot, 0.075, 270.0)
-    yield _geostationary("J07", 127.0)
+    # As inclined as the real one: LNAV's elements are singular exactly on the equator.
+    yield _orbit("J07", _EPOCH_2024, _GEOSYNCHRONOUS_RADIUS, 0.08, 127.0, 0.0)
 
 
 def _sbas() -> Iterator[KeplerEphemeris]:

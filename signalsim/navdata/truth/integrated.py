@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -21,6 +20,7 @@ from signalsim.timescales import GpsTime
 
 _LEG = 3 * HOUR  # s that are integrated at a time, so that memory does not grow with the run
 _LONGEST_STEP = 450.0  # s; the interpolant between steps then stays within 0.1 mm
+_KEPLER_REACH = 0.6  # of the interval between sets, on either side: a little more than one serves
 _SHORTEST_KEPLER_REACH = 1800  # s; a shorter arc says too little about fifteen parameters
 _FEWEST_FOR_POLE = 12  # satellites
 
@@ -72,14 +72,14 @@ class IntegratedOrbits:
         record = issuer(time)
         interval = SCHEDULES[record.satellite[0]].interval
         is_state = isinstance(record, StateEphemeris)
-        reach = interval / 2 if is_state else max(interval, _SHORTEST_KEPLER_REACH)
+        reach = interval / 2 if is_state else max(_KEPLER_REACH * interval, _SHORTEST_KEPLER_REACH)
         # Crowding the points towards the ends keeps the largest residual small.
         ages = reach * np.cos(np.linspace(0, math.pi, 33))
         positions = self.positions(record.satellite, time - self._origin + ages)
         if isinstance(record, StateEphemeris):
             return quantised(fit_state(record, ages, positions))
         grids = MESSAGE_TYPES[record.message].grids
-        return quantised(fit_orbit(replace(record, flags={}), ages, positions, grids))
+        return quantised(fit_orbit(record, ages, positions, grids))
 
     def _acceleration(
         self, second: float, position: Floats, velocity: Floats, spin: Floats
