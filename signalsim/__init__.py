@@ -6,29 +6,60 @@ from typing import TYPE_CHECKING, Any
 from signalsim.errors import InputError, RunError, SignalSimError, SignalSimWarning
 
 if TYPE_CHECKING:
+    from signalsim.cosim import Channel, Dumps, Metrics, Simulator, Truth, connect
+    from signalsim.ifdata import IfSamples
+    from signalsim.messages import Frame, NavigationMessages
+    from signalsim.outputs import write_output
+    from signalsim.outputs.observations import Observations, observe
+    from signalsim.outputs.rdss import Rdss
+    from signalsim.propagation import split_by_antenna
     from signalsim.scenario import Scenario
-    from signalsim.signals import spreading_code
+    from signalsim.signals import secondary_code, spreading_code
 
 __all__ = [
+    "Channel",
+    "Dumps",
+    "Frame",
+    "IfSamples",
     "InputError",
+    "Metrics",
+    "NavigationMessages",
+    "Observations",
+    "Rdss",
     "RunError",
     "Scenario",
     "SignalSimError",
     "SignalSimWarning",
+    "Simulator",
+    "Truth",
+    "connect",
+    "observe",
+    "secondary_code",
+    "split_by_antenna",
     "spreading_code",
+    "write_output",
 ]
 
 # Loaded on first use, so that `signalsim --help` and the pytest plugin start at once.
 _HOMES = {
-    "Scenario": "scenario",
-    "spreading_code": "signals",
+    "cosim": ("Channel", "Dumps", "Metrics", "Simulator", "Truth", "connect"),
+    "ifdata": ("IfSamples",),
+    "messages": ("Frame", "NavigationMessages"),
+    "outputs": ("write_output",),
+    "outputs.observations": ("Observations", "observe"),
+    "outputs.rdss": ("Rdss",),
+    "propagation": ("split_by_antenna",),
+    "scenario": ("Scenario",),
+    "signals": ("secondary_code", "spreading_code"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'signalsim' has no attribute {name!r}")
-    return getattr(import_module(f"signalsim.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"signalsim.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'signalsim' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

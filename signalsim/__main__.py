@@ -1,0 +1,3 @@
+from signalsim.cli import main
+
+main()

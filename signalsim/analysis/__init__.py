@@ -1,0 +1,1 @@
+"""Judging loops against the truth: plots, reports, sweeps and the pytest plugin."""

@@ -1,0 +1,1 @@
+../../../examples/tracking_loop/loop.c

@@ -1,0 +1,81 @@
+"""`signalsim cosim`: serve one command for as long as it runs."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from signalsim.cli import lockstep
+
+
+def command(
+    scenario: lockstep.ScenarioFile,
+    program: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="-- COMMAND...", help="Such as ./loop or gdb ./loop; ./loop.so runs in process."
+        ),
+    ],
+    bind: Annotated[
+        str | None,
+        typer.Option(metavar="ENDPOINT", help="Where to listen; by default a private socket."),
+    ] = None,
+    seed: lockstep.Seed = None,
+    antenna: lockstep.Antenna = None,
+    noise: lockstep.Noise = True,
+    backend: lockstep.Backend = "model",
+    breaks: lockstep.Breaks = None,
+    record: lockstep.Record = None,
+    pace: lockstep.Pace = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(min=0, max=1e6, metavar="SECONDS", help="Kill the command after this long."),
+    ] = None,
+    keys: lockstep.KeyFile = None,
+    insecure: lockstep.Insecure = False,
+) -> None:
+    """Serve the scenario, run COMMAND against it, report, and exit with its status."""
+    from signalsim.cosim import launch
+    from signalsim.cosim.endpoints import KEYS_VARIABLE, Keys
+    from signalsim.cosim.in_process import run_library
+    from signalsim.cosim.options import Options
+    from signalsim.cosim.server import Server
+    from signalsim.cosim.session import Session
+    from signalsim.errors import InputError
+    from signalsim.scenario import Scenario
+
+    loaded = Scenario.load(scenario)
+    options = Options(
+        seed,
+        noise,
+        backend,
+        antenna=antenna,
+        breakpoints=tuple(breaks or ()),
+        record=record,
+        pace=pace,
+    )
+    if program[0].endswith(".so"):
+        if bind or keys or timeout is not None:
+            remedy = "Build the loop without --shared to use them."
+            raise InputError("a library takes no --bind, --keys or --timeout", remedy=remedy)
+        with closing(Session(loaded, options)) as session:
+            status = run_library(Path(program[0]), session, program[1:])
+        lockstep.report(session)
+        raise typer.Exit(status)
+
+    with (
+        launch.private_endpoint() as private,
+        Server(
+            loaded,
+            options,
+            bind or private,
+            keys=keys and Keys.load_or_create(keys),
+            insecure=insecure,
+            on_finish=lockstep.report,
+        ) as server,
+        launch.interrupts_left_to_command(),
+    ):
+        variables = {KEYS_VARIABLE: str(keys.absolute()) if keys else ""}
+        status = launch.serve_command(server, program, environment=variables, deadline=timeout)
+    raise typer.Exit(status)

@@ -1,0 +1,52 @@
+"""`signalsim serve`: the lockstep server."""
+
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from signalsim.cli import lockstep
+
+
+def command(
+    scenario: lockstep.ScenarioFile,
+    bind: Annotated[
+        str | None,
+        typer.Option(metavar="ENDPOINT", help="Where to listen; by default tcp://127.0.0.1:15754."),
+    ] = None,
+    seed: lockstep.Seed = None,
+    antenna: lockstep.Antenna = None,
+    noise: lockstep.Noise = True,
+    backend: lockstep.Backend = "model",
+    breaks: lockstep.Breaks = None,
+    record: lockstep.Record = None,
+    pace: lockstep.Pace = None,
+    keys: lockstep.KeyFile = None,
+    insecure: lockstep.Insecure = False,
+) -> None:
+    """Serve the scenario until Ctrl-C. Each client gets a run of its own, from epoch 0."""
+    from signalsim.cosim.endpoints import DEFAULT_ENDPOINT, Keys
+    from signalsim.cosim.options import Options
+    from signalsim.cosim.server import Server
+    from signalsim.scenario import Scenario
+
+    options = Options(
+        seed,
+        noise,
+        backend,
+        antenna=antenna,
+        breakpoints=tuple(breaks or ()),
+        record=record,
+        pace=pace,
+    )
+    server = Server(
+        Scenario.load(scenario),
+        options,
+        bind or DEFAULT_ENDPOINT,
+        keys=keys and Keys.load_or_create(keys),
+        insecure=insecure,
+        on_finish=lockstep.report,
+    )
+    with server, suppress(KeyboardInterrupt):
+        typer.echo(f"signalsim: serving {scenario} on {server.endpoint}", err=True)
+        server.run(should_stop=lambda: False)

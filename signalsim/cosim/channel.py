@@ -1,0 +1,138 @@
+"""A user's handle on one tracking channel."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from correlator_model import Nco
+from correlator_model.writes import Field, RefusedWriteError
+from signalsim.cosim.metrics import Metrics
+from signalsim.errors import InputError
+
+if TYPE_CHECKING:
+    from signalsim.cosim.simulator import Simulator
+
+
+class Channel:
+    """Made by `Simulator.open_channel` or `hand_over`. docs/timing.md says when each write acts."""
+
+    id: int  # as in `Dumps.channel`; free for another channel once this one is closed
+    satellite: str
+    signal: str
+    component: str
+    taps: tuple[float, ...]  # chips, positive early
+    chip_rate: float  # chips/s, nominal
+    carrier: float  # Hz, nominal
+
+    def __init__(self, simulator: "Simulator", description: dict[str, Any]) -> None:
+        self._simulator = simulator
+        self._serial: int = description["serial"]
+        self._update(description)
+
+    def __repr__(self) -> str:
+        return f"<Channel {self.id}: {self.satellite} {self.signal} {self.component}>"
+
+    def __index__(self) -> int:
+        return self._open_id()
+
+    @property
+    def nco(self) -> Nco:
+        """The local oscillators at the present epoch, with every write that has taken effect."""
+        return Nco(**self._call("nco"))
+
+    @property
+    def metrics(self) -> Metrics:
+        """How well the channel has followed the truth so far."""
+        return Metrics.from_plain(self._call("metrics")[0])
+
+    def set_nco(
+        self,
+        *,
+        carrier_freq: float | None = None,
+        code_freq: float | None = None,
+        carrier_phase: float | None = None,
+        code_phase: float | None = None,
+    ) -> None:
+        """Set any of the NCOs' values: Hz from nominal, chips/s, cycles, chips."""
+        self._write(
+            (Field.CARRIER_FREQ, carrier_freq),
+            (Field.CODE_FREQ, code_freq),
+            (Field.CARRIER_PHASE, carrier_phase),
+            (Field.CODE_PHASE, code_phase),
+        )
+
+    def jump(self, *, chips: float | None = None, cycles: float | None = None) -> None:
+        """Advance the local code or carrier at once; a negative value holds it back."""
+        self._write((Field.CODE_JUMP, chips), (Field.CARRIER_JUMP, cycles))
+
+    def set_integration(self, integration_ms: int) -> None:
+        """Set the length of dumps, from the first that holds no whole piece yet."""
+        self._write((Field.INTEGRATION, integration_ms))
+
+    def shift_dumps(self, shift_ms: int) -> None:
+        """Start later dumps so many pieces later, as when aligning them with bit edges."""
+        self._write((Field.DUMP_SHIFT, shift_ms))
+
+    def wipe_secondary(self, secondary_chip: int | None) -> None:
+        """Remove the secondary code, given its chip in the present local code period.
+
+        None leaves the code in again.
+        """
+        self._write((Field.SECONDARY_CHIP, -1 if secondary_chip is None else secondary_chip))
+
+    def set_taps(self, taps: Sequence[float]) -> None:
+        self._update(self._call("set_taps", taps=taps))
+
+    def retarget(
+        self,
+        satellite: str,
+        *,
+        code_phase: float | None = None,
+        code_freq: float | None = None,
+        carrier_phase: float | None = None,
+        carrier_freq: float | None = None,
+        whole_chips: int | None = None,
+    ) -> None:
+        """Start afresh on the same signal of another satellite; NCO values not given run on."""
+        description = self._call(
+            "retarget",
+            satellite=satellite,
+            code_phase=code_phase,
+            code_freq=code_freq,
+            carrier_phase=carrier_phase,
+            carrier_freq=carrier_freq,
+            whole_chips=whole_chips,
+        )
+        self._update(description)
+
+    def close(self) -> None:
+        """Closing twice does no harm."""
+        if self._is_open():
+            self._call("close_channel")
+            self._simulator._forget(self)
+
+    def _update(self, description: dict[str, Any]) -> None:
+        self.id = description["channel"]
+        self.taps = tuple(description["taps"])
+        for name in ("satellite", "signal", "component", "chip_rate", "carrier"):
+            setattr(self, name, description[name])
+
+    def _is_open(self) -> bool:
+        return self._simulator._channels.get(self.id) is self
+
+    def _open_id(self) -> int:
+        if not self._is_open():
+            raise InputError(f"channel {self.id} on {self.satellite} has been closed")
+        return self.id
+
+    def _call(self, name: str, **arguments: Any) -> Any:
+        return self._simulator._call(name, channel=self._open_id(), **arguments)
+
+    def _write(self, *changes: tuple[Field, float | None]) -> None:
+        try:
+            self._simulator._writes.add(self._open_id(), *changes)
+        except RefusedWriteError as refusal:
+            raise InputError(refusal.cause, remedy=refusal.remedy) from None
+        except (TypeError, OverflowError):
+            given = ", ".join(f"{value!r:.40}" for _, value in changes if value is not None)
+            remedy = "Give one real number for each value."
+            raise InputError(f"channel {self.id} cannot take {given}", remedy=remedy) from None

@@ -1,0 +1,175 @@
+/* SignalSim for a tracking loop in C. The manual is docs/c.md; docs/timing.md has the conventions.
+ *
+ * A call that fails returns a negative number or NULL, and says why on standard error and through
+ * signalsim_error(). One connection is for one thread at a time. */
+#ifndef SIGNALSIM_H
+#define SIGNALSIM_H
+
+#include <signal.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define SIGNALSIM_MAX_CHANNELS 1024 /* ids lie below this; the lowest free one is given out */
+#define SIGNALSIM_NOW (-1)          /* for an epoch: the present one */
+
+typedef struct signalsim signalsim;
+
+/* A RINEX name, such as "G05". */
+typedef char signalsim_satellite[4];
+
+/* What a channel listens for. Fields left zero take their defaults. */
+typedef struct {
+    const char *satellite;
+    const char *signal;    /* such as "L1CA" */
+    const char *component; /* "data" or "pilot"; by default the pilot, if there is one */
+    const char *replica;   /* by default "matched" */
+    const double *taps;    /* chips, positive early; by default 0.5, 0, -0.5 */
+    int tap_count;
+    int integration_ms;    /* by default one code period, 20 at most */
+    int latency;           /* epochs before a write to the NCOs takes effect */
+} signalsim_config;
+
+typedef struct {
+    double code_phase;    /* chips within the primary code */
+    double code_freq;     /* chips/s; when opening or retargeting, 0 means the nominal rate */
+    double carrier_phase; /* cycles, unwrapped */
+    double carrier_freq;  /* Hz from the nominal carrier */
+    int64_t whole_chips;  /* for the P code, to be added to code_phase; otherwise 0 */
+} signalsim_nco;
+
+typedef struct {
+    double code_phase;    /* chips within the primary code */
+    double code_freq;     /* chips/s */
+    double carrier_phase; /* cycles, unwrapped, with the component's fixed phase */
+    double doppler;       /* Hz, positive on approach */
+    double cn0;           /* dB-Hz of the whole signal; -INFINITY while it is absent */
+    int64_t whole_chips;  /* for the P code, to be added to code_phase; otherwise 0 */
+    double pseudorange;   /* m */
+    int transmit_week;    /* GPS week, on the satellite's clock */
+    double transmit_time; /* s of that week */
+    int symbol;           /* the data symbol, +1 or -1, without the secondary code */
+    double since_edge_ms; /* since that symbol began; on a pilot, since the code period began */
+    int secondary_chip;   /* the place in the secondary code */
+} signalsim_truth;
+
+typedef struct {
+    double i, q; /* the noise of a 1 ms piece has variance 1 in each */
+} signalsim_iq;
+
+typedef struct {
+    int channel;
+    int64_t epoch;          /* when it was delivered */
+    const signalsim_iq *iq; /* one for each of the channel's taps */
+} signalsim_dump;
+
+/* Fields left zero do nothing. */
+typedef struct {
+    const char *satellite; /* NULL: all of them */
+    double cn0;            /* dB-Hz */
+    double outage;         /* s */
+    double phase_step;     /* cycles */
+    double frequency_step; /* Hz */
+} signalsim_fault;
+
+/* ---- The run ---- */
+
+/* Starts a run at epoch 0, waiting for the server if need be. A NULL endpoint means
+ * $SIGNALSIM_ENDPOINT, or else where `signalsim serve` listens by default. */
+signalsim *signalsim_connect(const char *endpoint);
+void signalsim_close(signalsim *sim);
+/* Why this thread's last failed call failed. */
+const char *signalsim_error(void);
+
+int64_t signalsim_epoch(const signalsim *sim);
+int64_t signalsim_last_epoch(const signalsim *sim);
+
+/* Advances, and returns the number of dumps, ordered by epoch and then channel. They stay valid
+ * until the next step. It fails if a write since the last step was refused. */
+int signalsim_step(signalsim *sim, int64_t epochs, const signalsim_dump **dumps);
+
+/* ---- Truth ---- */
+
+/* Returns how many names it stored. */
+int signalsim_visible(signalsim *sim, signalsim_satellite *names, int capacity);
+int signalsim_read_truth(signalsim *sim, const char *satellite, const char *signal,
+                         const char *component, int64_t epoch, signalsim_truth *truth);
+/* Prints each channel's error against truth. NULL stands for the newest connection, so that
+ * `call signalsim_print_errors(0)` works in any frame of gdb. */
+void signalsim_print_errors(signalsim *sim);
+
+/* ---- Channels. The three that open one return its id. ---- */
+
+int signalsim_open_channel(signalsim *sim, const signalsim_config *config, const signalsim_nco *nco);
+/* A channel on the NCOs of an open one, such as data beside a pilot. */
+int signalsim_open_shared(signalsim *sim, const signalsim_config *config, int channel);
+/* As an acquisition would leave it. The errors, in chips and Hz, are truth minus local. */
+int signalsim_hand_over(signalsim *sim, const signalsim_config *config, double code_error,
+                        double doppler_error);
+/* The same signal of another satellite. With a NULL nco, the NCOs run on. */
+int signalsim_retarget(signalsim *sim, int channel, const char *satellite, const signalsim_nco *nco);
+int signalsim_set_taps(signalsim *sim, int channel, const double *taps, int tap_count);
+int signalsim_close_channel(signalsim *sim, int channel);
+int signalsim_read_nco(signalsim *sim, int channel, signalsim_nco *nco);
+/* The nominal values in Hz and chips/s; 0 if the channel is not open. */
+double signalsim_carrier(const signalsim *sim, int channel);
+double signalsim_chip_rate(const signalsim *sim, int channel);
+
+/* ---- Writes. They are checked at once, and travel with the next request. ---- */
+
+int signalsim_set_nco(signalsim *sim, int channel, double carrier_freq, double code_freq);
+int signalsim_set_carrier_freq(signalsim *sim, int channel, double carrier_freq);
+int signalsim_set_code_freq(signalsim *sim, int channel, double code_freq);
+int signalsim_set_carrier_phase(signalsim *sim, int channel, double carrier_phase);
+int signalsim_set_code_phase(signalsim *sim, int channel, double code_phase);
+int signalsim_jump(signalsim *sim, int channel, double chips, double cycles);
+int signalsim_set_integration(signalsim *sim, int channel, int integration_ms);
+int signalsim_shift_dumps(signalsim *sim, int channel, int shift_ms);
+/* Takes the secondary chip of the present local code period; -1 leaves the code in again. */
+int signalsim_wipe_secondary(signalsim *sim, int channel, int secondary_chip);
+
+/* ---- Debugging ---- */
+
+/* Ends steps early on a condition such as "epoch=5000", "slip@G05" or "cn0<30". Under a debugger
+ * the program then stops on the line that called signalsim_step. */
+int signalsim_break_on(signalsim *sim, const char *condition);
+int signalsim_clear_breakpoints(signalsim *sim);
+/* Why the last step met a breakpoint, or NULL if it did not. */
+const char *signalsim_stop_reason(const signalsim *sim);
+int signalsim_inject(signalsim *sim, const signalsim_fault *fault);
+/* The whole state of the run, to be released with free(). */
+void *signalsim_snapshot(signalsim *sim, size_t *size);
+int signalsim_restore(signalsim *sim, const void *snapshot, size_t size);
+
+/* ---- Not for direct use: the trap must lie in the caller's own code for gdb to stop there. ---- */
+
+int signalsim_trap_due_(void);
+
+#if defined(__x86_64__) || defined(__i386__)
+#define SIGNALSIM_TRAP_() __asm__ volatile("int3")
+#else
+#define SIGNALSIM_TRAP_() raise(SIGTRAP)
+#endif
+
+#ifdef __GNUC__
+#define SIGNALSIM_STOPPABLE_(call)                                                                 \
+    __extension__({                                                                                \
+        volatile int signalsim_result_ = (call);                                                   \
+        if (signalsim_trap_due_())                                                                 \
+            SIGNALSIM_TRAP_();                                                                     \
+        signalsim_result_;                                                                         \
+    })
+#else
+#define SIGNALSIM_STOPPABLE_(call) (call)
+#endif
+
+#define signalsim_step(sim, epochs, dumps) SIGNALSIM_STOPPABLE_((signalsim_step)(sim, epochs, dumps))
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,65 @@
+"""Where a server listens, and the CURVE keys that guard any address but this machine's own."""
+
+import ipaddress
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import zmq
+
+from signalsim.errors import InputError
+from signalsim.files import read_text
+
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:15754"
+ENDPOINT_VARIABLE = "SIGNALSIM_ENDPOINT"
+KEYS_VARIABLE = "SIGNALSIM_KEYS"
+TIMEOUT_VARIABLE = "SIGNALSIM_TIMEOUT"
+
+_KEYS_HEADING = "signalsim keys 1"
+
+
+class Keys(NamedTuple):
+    """Two CURVE key pairs in Z85. Server and clients hold the same file, as a shared secret."""
+
+    server_public: bytes
+    server_secret: bytes
+    client_public: bytes
+    client_secret: bytes
+
+    @classmethod
+    def load(cls, path: Path) -> "Keys":
+        heading, *keys = read_text(path, 4096).strip().split("\n")
+        z85 = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
+        if heading != _KEYS_HEADING or len(keys) != 4 or not all(map(z85.fullmatch, keys)):
+            remedy = "Copy the file that `signalsim serve --keys` made, unchanged."
+            raise InputError("this is not a key file", remedy=remedy, file=path)
+        return cls(*(key.encode() for key in keys))
+
+    @classmethod
+    def load_or_create(cls, path: Path) -> "Keys":
+        if not path.exists():
+            lines = (_KEYS_HEADING.encode(), *zmq.curve_keypair(), *zmq.curve_keypair(), b"")
+            try:
+                with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+                    file.write(b"\n".join(lines))
+            except OSError as error:
+                raise InputError(f"cannot be written: {error.strerror}", file=path) from error
+        return cls.load(path)
+
+
+def is_local(endpoint: str) -> bool:
+    """Whether only this machine can reach the endpoint."""
+    scheme, _, address = endpoint.partition("://")
+    if scheme == "ipc":
+        return True
+    if scheme != "tcp" or not re.fullmatch(r".+:(\*|[0-9]{1,5})", address):
+        raise InputError(
+            f"{endpoint!r:.80} is not an endpoint",
+            remedy=f"Write tcp://HOST:PORT or ipc://PATH, such as {DEFAULT_ENDPOINT}.",
+        )
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

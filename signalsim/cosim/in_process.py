@@ -1,0 +1,98 @@
+"""Running a C loop inside this process, with no Python between its epochs."""
+
+import os
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cffi import FFI
+
+from correlator_model import _kernel
+from signalsim.cosim.compiler import CLIENT
+from signalsim.cosim.responder import Responder, error_reply, read_request
+from signalsim.cosim.session import Session
+from signalsim.cosim.wire import pack
+from signalsim.errors import InputError, SignalSimError
+
+
+def run_library(library: Path, session: Session, arguments: Sequence[str] = ()) -> int:
+    """Call the library's main() against the session, and return its exit status.
+
+    The library is loaded afresh, so that its static variables start as a program's would.
+    """
+    ffi = _interface()
+    try:
+        loop = ffi.dlopen(str(library.absolute()))
+        entry, main = loop.signalsim_run_hosted, ffi.addressof(loop, "main")
+    except (OSError, AttributeError) as error:
+        remedy = "Build it from a source with main(), by `signalsim build --shared`."
+        raise InputError(f"cannot be run: {error}", remedy=remedy, file=library) from None
+    host = _Host(ffi, session)
+    words = [ffi.new("char[]", os.fsencode(word)) for word in (library, *arguments)]
+    try:
+        status: int = entry(host.kernel, main, len(words), ffi.new("char *[]", [*words, ffi.NULL]))
+    finally:
+        ffi.dlclose(loop)
+        host.release()
+    if host.exception:
+        raise host.exception
+    return status
+
+
+class _Host:
+    """The Python side of client/link_hosted.c."""
+
+    def __init__(self, ffi: FFI, session: Session) -> None:
+        self.exception: BaseException | None = None
+        self._ffi = ffi
+        self._responder = Responder(session)
+        self._greeted = False
+        self._reply: Any = None
+        self.kernel: Any = ffi.new("signalsim_host *")
+        self._callback: Any = ffi.callback(
+            ffi.typeof(self.kernel.answer), self._answer, error=-1, onerror=self._keep_exception
+        )
+        self.kernel.answer = self._callback
+        bank = session.bank.kernel
+        self.kernel.bank = ffi.cast("void *", bank)
+        for name in ("epoch", "width", "open_count"):
+            setattr(self.kernel, name, _kernel.ffi.addressof(bank, name))
+        if not session.must_see_every_step:
+            try_step = _kernel.ffi.addressof(_kernel.lib, "cm_try_step")
+            self.kernel.try_step = ffi.cast(ffi.typeof(self.kernel.try_step), try_step)
+
+    def release(self) -> None:
+        """The callback refers back to us, and would keep the session until a collection."""
+        self._callback = None
+
+    def _answer(self, request: Any, size: int, reply: Any, reply_size: Any) -> int:
+        try:
+            packed = self._respond(read_request(self._ffi.buffer(request, size)[:]))
+        except SignalSimError as error:
+            packed = error_reply(error)
+        self._reply = self._ffi.from_buffer("uint8_t[]", packed)
+        reply[0], reply_size[0] = self._reply, len(packed)
+        return 0
+
+    def _respond(self, request: dict[str, Any]) -> bytes:
+        if request["op"] == "bye":
+            return pack({"sequence": 0, "result": None})
+        if request["op"] != "hello":
+            return self._responder.answer(request)
+        if self._greeted:
+            raise InputError("a loop in process can connect once", remedy="Run it as a program.")
+        self._greeted = True
+        return self._responder.welcome(0)
+
+    def _keep_exception(self, _kind: object, exception: BaseException, _traceback: object) -> None:
+        self.exception = exception
+
+
+@cache
+def _interface() -> FFI:
+    source = (CLIENT / "link_hosted.c").read_text("utf-8")
+    declarations = source.split("/* cffi: begin */")[1].split("/* cffi: end */")[0]
+    ffi = FFI()
+    ffi.cdef("typedef ... cm_write; typedef ... cm_dumps; int main(int, char **);" + declarations)
+    return ffi

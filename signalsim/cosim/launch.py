@@ -1,0 +1,78 @@
+"""Serving one command, such as a loop or gdb on a loop, for as long as it runs."""
+
+import os
+import signal
+import subprocess
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from signalsim.cosim.endpoints import ENDPOINT_VARIABLE
+from signalsim.cosim.server import Server
+from signalsim.errors import InputError, RunError
+
+
+@contextmanager
+def private_endpoint() -> Iterator[str]:
+    """An ipc endpoint in a folder that only this user can enter."""
+    # The path of a socket may not be much longer than 100 bytes.
+    parent = tempfile.gettempdir()
+    with tempfile.TemporaryDirectory(
+        prefix="signalsim-", dir=parent if len(os.fsencode(parent)) < 60 else "/tmp"
+    ) as folder:
+        yield f"ipc://{folder}/socket"
+
+
+def serve_command(
+    server: Server,
+    command: Sequence[str],
+    *,
+    environment: dict[str, str] | None = None,
+    deadline: float | None = None,
+    **process_options: Any,
+) -> int:
+    """Run the command against the server, and return its exit status as a shell would.
+
+    `deadline` is in seconds of real time; the command is then killed and RunError raised.
+    """
+    variables = {**os.environ, **(environment or {}), ENDPOINT_VARIABLE: server.endpoint}
+    try:
+        process = subprocess.Popen(command, env=variables, **process_options)
+    except OSError as error:
+        hint = f"Write ./{command[0]} for a program here." if "/" not in command[0] else None
+        raise InputError(f"cannot be run: {error.strerror}", remedy=hint, file=command[0]) from None
+
+    ended = threading.Event()
+
+    def wait() -> None:
+        try:
+            process.wait(deadline)
+        except subprocess.TimeoutExpired:
+            pass
+        finally:
+            ended.set()
+
+    threading.Thread(target=wait, daemon=True).start()
+    try:
+        server.run(ended.is_set)
+        if process.returncode is None:
+            raise RunError(f"{command[0]} was still running after {deadline:g} s, and was killed")
+    finally:
+        process.kill()
+    status = process.returncode
+    return 128 - status if status < 0 else status
+
+
+@contextmanager
+def interrupts_left_to_command() -> Iterator[None]:
+    """Ctrl-C reaches the command as well, and gdb takes it to mean "stop the loop here".
+
+    A handler that does nothing, unlike ignoring the signal, is not inherited by the command.
+    """
+    previous = signal.signal(signal.SIGINT, lambda *_: None)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,236 @@
+"""One run of a scenario: the epoch scheduler behind every interface."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import index
+from typing import Any
+
+from correlator_model import ChannelBank, Dumps, Tuning
+from correlator_model.bank import Backend
+from correlator_model.writes import WRITE_BYTES, RefusedWriteError
+from signalsim.cosim.breakpoints import Breakpoint, Breakpoints
+from signalsim.cosim.faults import FaultySky
+from signalsim.cosim.metrics import Metrics, plain_watch
+from signalsim.cosim.operations import find_operation
+from signalsim.cosim.options import Options
+from signalsim.cosim.pacing import Pacer, sleep_until
+from signalsim.cosim.recorder import Recorder
+from signalsim.cosim.targets import Target
+from signalsim.cosim.true_codes import TrueCodeBackend
+from signalsim.cosim.truth import TruthReader
+from signalsim.errors import InputError, suggest
+from signalsim.propagation import Sky, split_by_antenna
+from signalsim.scenario import Scenario
+
+MAX_STEP_BYTES = 2**30  # of the dumps of one step
+_CLOSED_CHANNELS_KEPT = 256
+
+
+@dataclass(frozen=True)
+class Opening:
+    """What the session knows of an open channel beyond its kernel state."""
+
+    target: Target
+    serial: int  # never used twice, unlike a channel's id
+
+
+class Session:
+    """`wait` is given the `time.monotonic` at which a paced step should end."""
+
+    def __init__(
+        self, scenario: Scenario, options: Options, wait: Callable[[float], None] = sleep_until
+    ) -> None:
+        self.options = options
+        self.scenario = scenario
+        self.sky = Sky(
+            _at_antenna(scenario, options.antenna),
+            None if options.seed is None else int(options.seed),
+        )
+        self.last_epoch = self.sky.last_epoch
+        self.supply = FaultySky(self.sky)
+        self.bank = ChannelBank(
+            self.supply,
+            seed=self.sky.noise_seed,
+            noise=bool(options.noise),
+            origin_ms=self.sky.start.milliseconds,
+            watch=bool(options.metrics),
+            backend=_backend(self.sky, options),
+        )
+        self.truth = TruthReader(self.supply, self.bank)
+        self.openings: dict[int, Opening] = {}
+        self.next_serial = 0
+        self.closed_metrics: deque[dict[str, Any]] = deque(maxlen=_CLOSED_CHANNELS_KEPT)
+        self.breakpoints = Breakpoints()
+        for condition in options.breakpoints:
+            self.add_breakpoint(condition)
+        self._wait = wait
+        self._pacer = Pacer(options.pace) if options.pace else None
+        self._recorder = Recorder(options.record, self._header()) if options.record else None
+
+    @property
+    def epoch(self) -> int:
+        return self.bank.epoch
+
+    @property
+    def must_see_every_step(self) -> bool:
+        """Whether a C loop in this process has to step through Python."""
+        return bool(self._pacer or self._recorder)
+
+    def call(self, name: str, arguments: dict[str, Any], writes: Any = b"") -> Any:
+        """Apply the writes, then carry out an operation."""
+        operation, epoch = find_operation(name), self.epoch
+        self._apply(writes)
+        result = operation(self, arguments)
+        if self._recorder and operation.changes_run:
+            self._recorder.call(epoch, name, arguments)
+        return result
+
+    def step(self, epochs: int, writes: Any = b"") -> Dumps:
+        """Apply the writes, then advance so many epochs or until a breakpoint."""
+        self._apply(writes)
+        kernel = self.bank.kernel
+        first_epoch, started = kernel.epoch, time.monotonic() if self._pacer else 0.0
+        if type(epochs) is not int or epochs != 1 or first_epoch >= self.last_epoch:
+            epochs = self._checked_step(epochs)
+        stop = self.breakpoints.next_epoch(first_epoch) if self.breakpoints.epochs else None
+        dumps = self.bank.step(epochs if stop is None else min(epochs, stop - first_epoch))
+        if kernel.stopped or stop is not None:
+            dumps.stop = self.take_stop(at_epoch=kernel.epoch == stop)
+        if self._recorder:
+            self._recorder.step(first_epoch, kernel.epoch, dumps)
+        if self._pacer:
+            self._wait(self._pacer.due(kernel.epoch - first_epoch, started))
+        return dumps
+
+    def close(self) -> None:
+        if self._recorder:
+            self._recorder.close()
+
+    def opening(self, channel: int) -> Opening:
+        if channel not in self.openings:
+            raise InputError(f"channel {channel} is not open")
+        return self.openings[channel]
+
+    def plain_metrics(self, channel: int) -> dict[str, Any]:
+        target, watch = self.opening(channel).target, self.bank.slots[channel].watch
+        if watch is None:
+            raise InputError("this run gathers no metrics", remedy="Leave out metrics=False.")
+        return {
+            "channel": channel,
+            "satellite": target.satellite,
+            "signal": target.signal.name,
+            "component": target.replica.role,
+            "last_epoch": self.epoch,
+            **plain_watch(watch),
+        }
+
+    def metrics(self) -> list[Metrics]:
+        return [Metrics.from_plain(plain) for plain in self.call("metrics", {})]
+
+    def tuning(self, target: Target, taps: tuple[float, ...]) -> Tuning:
+        return target.tuning(taps, self.sky.scenario.receiver)
+
+    def rays_changed(self) -> None:
+        self.bank.drop_block()
+        self.truth.forget()
+
+    def add_breakpoint(self, condition: str) -> None:
+        point = Breakpoint.parse(condition)
+        if point.kind != "epoch" and not self.options.metrics:
+            raise InputError(f"{point.kind} needs metrics", remedy="Leave out metrics=False.")
+        self.breakpoints.add(point)
+        self.arm_breakpoints()
+
+    def arm_breakpoints(self, *channels: int) -> None:
+        """Pass the breakpoints on to the kernel, for these channels or for all."""
+        for channel in channels or self.openings:
+            if watch := self.bank.slots[channel].watch:
+                watch.stop_on(self.breakpoints.limits_for(self.openings[channel].target.satellite))
+        self._keep_short_of_breakpoint()
+
+    def take_stop(self, *, at_epoch: bool = False) -> str | None:
+        """Why the last step ended where it did, if at a breakpoint; the run may then go on."""
+        reasons = ["breakpoint"] if at_epoch else []
+        if self.bank.kernel.stopped:
+            self.bank.kernel.stopped = False
+            for channel, opening in sorted(self.openings.items()):
+                watch, target = self.bank.slots[channel].watch, opening.target
+                reasons += [
+                    f"{self.breakpoints.describe(kind, target.satellite)} on {target}"
+                    f" (channel {channel})"
+                    for kind in (watch.take_fired() if watch else ())
+                ]
+        self._keep_short_of_breakpoint()
+        return f"epoch {self.epoch}: {'; '.join(reasons)}" if reasons else None
+
+    def _keep_short_of_breakpoint(self) -> None:
+        """A C loop steps without Python up to the horizon, so that must lie before the stop."""
+        stop = self.breakpoints.next_epoch(self.epoch)
+        if stop is not None:
+            self.bank.kernel.horizon = min(self.bank.kernel.horizon, stop - 1)
+
+    def _apply(self, writes: Any) -> None:
+        if not writes:
+            return
+        if len(writes) % WRITE_BYTES:
+            raise InputError(f"writes take {WRITE_BYTES} bytes each, but there are {len(writes)}")
+        try:
+            self.bank.apply(writes)
+        except RefusedWriteError as refusal:
+            raise InputError(refusal.cause, remedy=refusal.remedy) from None
+        if self._recorder:
+            self._recorder.writes(self.epoch, writes)
+
+    def _checked_step(self, given: Any) -> int:
+        try:
+            epochs = index(given)
+        except TypeError:
+            epochs = -1
+        if epochs < 0:
+            raise InputError(
+                f"cannot step {given!r:.40} epochs", remedy="Give a whole number from 0."
+            )
+        if self.epoch + epochs > self.last_epoch:
+            raise InputError(
+                f"cannot step to epoch {self.epoch + epochs}: the scenario ends at {self.last_epoch}",
+                remedy="Stop at last_epoch, or lengthen the trajectory.",
+            )
+        kernel = self.bank.kernel
+        bytes_per_epoch = kernel.open_count * (12 + 16 * kernel.width)
+        if epochs * bytes_per_epoch > MAX_STEP_BYTES:
+            raise InputError(
+                f"the dumps of {epochs} epochs could exceed {MAX_STEP_BYTES // 2**30} GiB",
+                remedy=f"Step at most {MAX_STEP_BYTES // bytes_per_epoch} epochs at a time.",
+            )
+        return epochs
+
+    def _header(self) -> dict[str, Any]:
+        return {
+            "scenario": self.scenario.to_dict(),
+            "antenna": self.options.antenna,
+            "seed": self.sky.seed,
+            "noise": bool(self.options.noise),
+            "backend": self.options.backend,
+        }
+
+
+def _at_antenna(scenario: Scenario, antenna: str | None) -> Scenario:
+    if antenna is None:
+        return scenario
+    parts = split_by_antenna(scenario)
+    if antenna not in parts:
+        remedy = suggest(str(antenna), parts) if any(parts) else "The scenario names none."
+        raise InputError(f"there is no antenna {antenna!r:.60}", remedy=remedy)
+    return parts[antenna]
+
+
+def _backend(sky: Sky, options: Options) -> Backend | None:
+    if options.backend == "samples":
+        from signalsim.cosim.samples import SampleBackend
+
+        return SampleBackend(sky, bool(options.noise))
+    if sky.scenario.receiver.correlation == "code":
+        return TrueCodeBackend(sky)
+    return None

@@ -1,0 +1,269 @@
+"""The simulator as a Python loop sees it."""
+
+import os
+from collections.abc import Sequence
+from operator import index
+from pathlib import Path
+from typing import Any, NoReturn, Self
+from weakref import WeakValueDictionary
+
+from numpy.typing import ArrayLike
+
+from correlator_model import Dumps
+from correlator_model.writes import RefusedWriteError, WriteQueue
+from signalsim.cosim.channel import Channel
+from signalsim.cosim.channel_operations import DEFAULT_TAPS
+from signalsim.cosim.link import Link
+from signalsim.cosim.metrics import Metrics
+from signalsim.cosim.options import Options
+from signalsim.cosim.session import Session
+from signalsim.cosim.truth import Truth
+from signalsim.errors import InputError
+from signalsim.scenario import Scenario
+
+
+class Simulator:
+    """A sky that advances only when it is stepped, and the channels that listen to it.
+
+    `seed` defaults to the scenario's. `backend` is "model" or "samples". `record` names a file
+    for the run's commands and dumps, and `pace` holds the run to a multiple of real time.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        seed: int | None = None,
+        *,
+        noise: bool = True,
+        backend: str = "model",
+        metrics: bool = True,
+        antenna: str | None = None,
+        record: str | os.PathLike[str] | None = None,
+        pace: float | None = None,
+    ) -> None:
+        recording = None if record is None else Path(record)
+        options = Options(seed, noise, backend, metrics, antenna, record=recording, pace=pace)
+        self._attach(Session(checked_scenario(scenario), options))
+
+    @classmethod
+    def _over(cls, link: Link) -> Self:
+        simulator = cls.__new__(cls)
+        simulator._attach(link)
+        return simulator
+
+    def _attach(self, link: Link) -> None:
+        self._link = link
+        self._writes = WriteQueue()
+        self._channels: dict[int, Channel] = {}
+        # A snapshot can bring a closed channel back, and the user's handle then works again.
+        self._handles: WeakValueDictionary[int, Channel] = WeakValueDictionary()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        link, self._link = self._link, _Closed(self._link)
+        self._channels.clear()
+        link.close()
+
+    @property
+    def epoch(self) -> int:
+        """Milliseconds since the scenario's start, on the receiver's clock."""
+        return self._link.epoch
+
+    @property
+    def last_epoch(self) -> int:
+        """Where the scenario ends."""
+        return self._link.last_epoch
+
+    @property
+    def channels(self) -> list[Channel]:
+        """The open channels, by id."""
+        return [self._channels[number] for number in sorted(self._channels)]
+
+    def visible(self, epoch: int | None = None) -> list[str]:
+        """The satellites of the selected systems that are above the mask and not masked out."""
+        return list(self._call("visible", epoch=epoch))
+
+    def truth(
+        self, satellite: str, signal: str, component: str | None = None, *, epoch: int | None = None
+    ) -> Truth:
+        """What a perfect loop would read, now or at any epoch of the scenario."""
+        names = {"satellite": satellite, "signal": signal, "component": component}
+        return Truth(**self._call("truth", epoch=epoch, **names))
+
+    def open_channel(
+        self,
+        satellite: str,
+        signal: str,
+        taps: Sequence[float] = DEFAULT_TAPS,
+        *,
+        component: str | None = None,
+        replica: str | None = None,
+        integration_ms: int | None = None,
+        latency: int = 0,
+        code_phase: float = 0.0,
+        code_freq: float | None = None,
+        carrier_phase: float = 0.0,
+        carrier_freq: float = 0.0,
+        whole_chips: int = 0,
+        secondary_chip: int | None = None,
+        share_nco_with: Channel | None = None,
+    ) -> Channel:
+        """Open a channel. Taps are in chips, positive early; docs/python.md has the rest."""
+        description = self._call(
+            "open_channel",
+            satellite=satellite,
+            signal=signal,
+            taps=taps,
+            component=component,
+            replica=replica,
+            integration_ms=integration_ms,
+            latency=latency,
+            code_phase=code_phase,
+            code_freq=code_freq,
+            carrier_phase=carrier_phase,
+            carrier_freq=carrier_freq,
+            whole_chips=whole_chips,
+            secondary_chip=secondary_chip,
+            share_nco_with=_channel_id(share_nco_with),
+        )
+        return self._adopt(description)
+
+    def hand_over(
+        self,
+        satellite: str,
+        signal: str,
+        taps: Sequence[float] = DEFAULT_TAPS,
+        *,
+        code_error: float = 0.0,
+        doppler_error: float = 0.0,
+        component: str | None = None,
+        replica: str | None = None,
+        integration_ms: int | None = None,
+        latency: int = 0,
+        wipe_secondary: bool = False,
+    ) -> Channel:
+        """Open a channel as an acquisition would leave it: near the truth, at any carrier phase.
+
+        The errors, in chips and Hz, are truth minus local.
+        """
+        description = self._call(
+            "hand_over",
+            satellite=satellite,
+            signal=signal,
+            taps=taps,
+            code_error=code_error,
+            doppler_error=doppler_error,
+            component=component,
+            replica=replica,
+            integration_ms=integration_ms,
+            latency=latency,
+            wipe_secondary=wipe_secondary,
+        )
+        return self._adopt(description)
+
+    def set_ncos(
+        self,
+        channels: ArrayLike | Sequence[Channel],
+        carrier_freq: ArrayLike | None = None,
+        code_freq: ArrayLike | None = None,
+    ) -> None:
+        """Set the frequencies of many channels, given as ids (such as `dumps.channel`) or handles."""
+        if isinstance(channels, list | tuple):
+            channels = [_channel_id(channel) for channel in channels]
+        try:
+            self._writes.add_ncos(channels, carrier_freq, code_freq)  # type: ignore[arg-type]
+        except RefusedWriteError as refusal:
+            raise InputError(refusal.cause, remedy=refusal.remedy) from None
+        except (TypeError, ValueError) as error:
+            raise InputError(f"set_ncos: {error}") from None
+
+    def step(self, epochs: int = 1) -> Dumps:
+        """Advance, and return the dumps that ended. At a breakpoint, `Dumps.stop` says why."""
+        return self._link.step(epochs, self._writes.take())
+
+    def metrics(self) -> list[Metrics]:
+        """How well each channel followed the truth: closed ones first, then the open ones."""
+        return [Metrics.from_plain(plain) for plain in self._call("metrics")]
+
+    def print_errors(self) -> None:
+        """Print each channel's present error against the truth."""
+        print(self._call("errors"))
+
+    def break_on(self, condition: str) -> None:
+        """End steps early on a condition such as "epoch=5000", "slip@G05" or "cn0<30"."""
+        self._call("break_on", condition=condition)
+
+    def clear_breakpoints(self) -> None:
+        self._call("clear_breakpoints")
+
+    def inject(
+        self,
+        satellite: str | None = None,
+        *,
+        cn0: float | None = None,
+        outage: float | None = None,
+        phase_step: float = 0.0,
+        frequency_step: float = 0.0,
+    ) -> None:
+        """Disturb one satellite's signals, or all, from now on: dB-Hz, seconds, cycles, Hz."""
+        steps = {"phase_step": phase_step, "frequency_step": frequency_step}
+        self._call("inject", satellite=satellite, cn0=cn0, outage=outage, **steps)
+
+    def snapshot(self) -> bytes:
+        """The whole state of the run, which may be kept in a file. Your loop's is yours to keep."""
+        return bytes(self._call("snapshot"))
+
+    def restore(self, snapshot: bytes) -> None:
+        """Go back, or forward, to a snapshot of the same scenario and seed."""
+        descriptions = self._call("restore", snapshot=snapshot)
+        for channel in self.channels:
+            self._forget(channel)
+        for description in descriptions:
+            self._adopt(description)
+
+    def _call(self, name: str, /, **arguments: Any) -> Any:
+        return self._link.call(name, arguments, self._writes.take())
+
+    def _adopt(self, description: dict[str, Any]) -> Channel:
+        channel = self._handles.setdefault(description["serial"], Channel(self, description))
+        channel._update(description)
+        self._channels[channel.id] = channel
+        self._writes.chip_rates[channel.id] = channel.chip_rate
+        return channel
+
+    def _forget(self, channel: Channel) -> None:
+        del self._channels[channel.id]
+        self._writes.chip_rates[channel.id] = 0
+
+
+class _Closed:
+    """The link of a simulator that has been closed; it lets go of the run's memory."""
+
+    def __init__(self, link: Link) -> None:
+        self.epoch = link.epoch
+        self.last_epoch = link.last_epoch
+
+    def call(self, *_: object) -> NoReturn:
+        raise InputError("the simulator has been closed", remedy="Use it inside its `with` block.")
+
+    step = call
+
+    def close(self) -> None:
+        pass
+
+
+def checked_scenario(scenario: object) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        remedy = "Make one with Scenario.load(path) or Scenario.from_dict(content)."
+        raise InputError(f"{scenario!r:.60} is not a Scenario", remedy=remedy)
+    return scenario
+
+
+def _channel_id(channel: Any) -> Any:
+    """Anything but a handle is passed on as it is, to be checked where it is used."""
+    return index(channel) if isinstance(channel, Channel) else channel

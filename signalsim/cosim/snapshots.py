@@ -1,0 +1,157 @@
+"""The whole state of a run as bytes. docs/regression.md gives the format.
+
+A snapshot may come from a client or a damaged file, so each value is checked before the kernel
+sees it, and the session changes only once all have passed.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from correlator_model.bank import MAX_CHANNELS
+from correlator_model.state import ChannelState, capture, install, verify
+from signalsim.cosim.channel_operations import describe_channel
+from signalsim.cosim.faults import Fault
+from signalsim.cosim.operations import Latency, Name, Taps, Whole, operation
+from signalsim.cosim.run_operations import MAX_FAULTS
+from signalsim.cosim.session import Opening, Session
+from signalsim.cosim.targets import Target, find_target
+from signalsim.cosim.wire import pack, unpack
+from signalsim.errors import InputError
+
+MAGIC = "signalsim snapshot"
+FORMAT_VERSION = 1
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, extra="forbid", defer_build=True)
+
+
+class _Channel(_Stored):
+    channel: Annotated[int, Field(ge=0, lt=MAX_CHANNELS)]
+    serial: Whole
+    target: tuple[Name, Name, Name, Name]  # satellite, signal, component, replica
+    taps: Taps
+    latency: Latency
+    instance: Whole
+    state: ChannelState
+
+    def find_target(self) -> Target:
+        return find_target(*self.target)
+
+
+class _Snapshot(_Stored):
+    start_ms: int
+    seed: int
+    epoch: Whole
+    faults: Annotated[list[Fault], Field(max_length=MAX_FAULTS)]
+    channels: list[_Channel]
+
+
+@operation()
+def snapshot(session: Session) -> bytes:
+    channels = [
+        {
+            "channel": channel,
+            "serial": opening.serial,
+            "target": (*opening.target.source, replica.role, replica.kind),
+            "taps": slot.tuning.taps,
+            "latency": slot.kernel.latency,
+            "instance": slot.instance,
+            "state": capture(slot),
+        }
+        for channel, opening in session.openings.items()
+        for slot, replica in [(session.bank.slots[channel], opening.target.replica)]
+    ]
+    content = {
+        "start_ms": session.sky.start.milliseconds,
+        "seed": session.sky.seed,
+        "epoch": session.epoch,
+        "faults": session.supply.faults,
+        "channels": channels,
+    }
+    return pack([MAGIC, FORMAT_VERSION, content])
+
+
+@operation(changes_run=True)
+def restore(session: Session, snapshot: bytes) -> list[dict[str, Any]]:
+    stored = _read(snapshot)
+    _refuse_other_run(session, stored)
+    bank = session.bank
+    tunings = {
+        each.channel: session.tuning(each.find_target(), each.taps) for each in stored.channels
+    }
+    states = {each.channel: each.state for each in stored.channels}
+    try:
+        if len(states) != len(stored.channels):
+            raise ValueError("a channel comes twice")
+        verify(states, tunings, stored.epoch)
+        _verify_faults(stored.faults)
+    except ValueError as error:
+        raise _damaged() from error
+
+    for channel in list(bank.slots):
+        bank.close(channel)
+    bank.kernel.epoch = stored.epoch
+    session.supply.faults = stored.faults
+    session.rays_changed()
+    for each in stored.channels:
+        install(bank, each.channel, tunings[each.channel], each.state, each.latency, each.instance)
+    session.openings = {
+        each.channel: Opening(each.find_target(), each.serial) for each in stored.channels
+    }
+    serials = (each.serial + 1 for each in stored.channels)
+    session.next_serial = max(session.next_serial, *serials, 0)
+    _forget_later_metrics(session)
+    session.arm_breakpoints()
+    return [describe_channel(session, channel) for channel in session.openings]
+
+
+def _read(packed: bytes) -> _Snapshot:
+    try:
+        magic, version, content = unpack(packed)
+        if magic != MAGIC:
+            raise ValueError(magic)
+        if version == FORMAT_VERSION:
+            return _Snapshot.model_validate(content)
+    except (ValueError, TypeError) as error:
+        raise _damaged() from error
+    raise InputError(
+        f"the snapshot is in format {version!r:.20}, but this SignalSim reads {FORMAT_VERSION}",
+        remedy="Upgrade SignalSim.",
+    )
+
+
+def _damaged() -> InputError:
+    return InputError(
+        "this is not a snapshot, or a damaged one", remedy="Pass the bytes that snapshot() gave."
+    )
+
+
+def _refuse_other_run(session: Session, stored: _Snapshot) -> None:
+    if stored.start_ms != session.sky.start.milliseconds or stored.epoch > session.last_epoch:
+        raise InputError(
+            "the snapshot is of a scenario with another start or length",
+            remedy="Restore it in the scenario in which it was taken.",
+        )
+    if stored.seed != session.sky.seed:
+        raise InputError(
+            f"the snapshot was taken with seed {stored.seed}, but this run has {session.sky.seed}",
+            remedy="Use the same seed.",
+        )
+
+
+def _verify_faults(faults: list[Fault]) -> None:
+    for fault in faults:
+        epochs = np.array([fault.first_epoch, fault.end_epoch or 0], dtype=float)
+        steps = np.array([fault.phase_step, fault.frequency_step])
+        if not (abs(epochs).max() < 2**53 and abs(steps).max() <= 1e6 and 0 <= fault.gain < 1e30):
+            raise ValueError("a fault is out of range")
+
+
+def _forget_later_metrics(session: Session) -> None:
+    """Channels that were closed after the snapshot are open again, or have not yet been."""
+    earlier = [each for each in session.closed_metrics if each["last_epoch"] <= session.epoch]
+    session.closed_metrics.clear()
+    session.closed_metrics.extend(earlier)
