@@ -10,7 +10,7 @@ from signalsim.scenario.satellites import SatelliteChoice
 
 ClockType: TypeAlias = Literal["ideal", "TCXO", "OCXO", "rubidium", "caesium", "maser"]
 
-# h0, h-1 and h-2. The quartz values are typical ones; the atomic ones are those of OHB's GIPSIE.
+# h0, h-1 and h-2. The quartz values are typical ones; the atomic ones are the GIPSIE simulator's.
 _NOISE_LEVELS: dict[ClockType, tuple[float, float, float]] = {
     "ideal": (0.0, 0.0, 0.0),
     "TCXO": (1e-21, 1e-20, 2e-20),

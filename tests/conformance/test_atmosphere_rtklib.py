@@ -1,10 +1,9 @@
 """RTKLIB's own delay models take out what ours put in."""
 
-import subprocess
-
 import numpy as np
 import pytest
 from support.atmosphere import scenario_with
+from support.rtklib import solve
 
 from signalsim.errors import SignalSimWarning
 from signalsim.files import read_bytes
@@ -17,17 +16,11 @@ OUTPUT = {"type": "observation", "interval": 250}
 DURATION = 3000  # s from an even hour, which keeps clear of a change of ephemeris
 
 
-def position_errors(program, folder, scenario, navigation=None, **options):
+def position_errors(program, folder, scenario, navigation=None, options=None):
     write_output(scenario, folder / "run.obs")
     if navigation is None:
         write_navigation(Sky(scenario).orbits, navigation := folder / "run.nav")
-    settings = {"pos1-ionoopt": "brdc", "pos1-tropopt": "saas", "pos1-elmask": 10}
-    settings |= {"out-solformat": "xyz"}
-    settings |= {key.replace("_", "-"): value for key, value in options.items()}
-    (folder / "run.conf").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
-    command = [program("rnx2rtkp"), "-k", folder / "run.conf", folder / "run.obs", navigation]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    solutions = np.loadtxt(lines, comments="%", usecols=(2, 3, 4))
+    solutions = solve(program, folder, folder / "run.obs", navigation, options=options).position
     assert len(solutions) == 13
     truth = geodetic_to_ecef(np.radians(48), np.radians(11), 500)
     errors = np.linalg.norm(solutions - truth, axis=1)
@@ -44,7 +37,9 @@ def test_mops(program, tmp_path):
     scenario = scenario_with(
         DURATION, (2024, 7, 1, 12), output=OUTPUT, delay={"troposphere": "mops"}
     )
-    assert position_errors(program, tmp_path, scenario, pos1_tropopt="sbas").max() < 0.003
+    assert (
+        position_errors(program, tmp_path, scenario, options={"pos1-tropopt": "sbas"}).max() < 0.003
+    )
 
 
 def test_ionex(program, shared, tmp_path):
@@ -52,8 +47,8 @@ def test_ionex(program, shared, tmp_path):
     maps.write_bytes(read_bytes(shared / "data" / "ionex" / "jplg0010.17i.gz"))
     delay = {"ionosphere": {"model": "ionex", "name": maps}}
     scenario = scenario_with(DURATION, (2017, 1, 1, 10), output=OUTPUT, delay=delay)
-    options = {"pos1_ionoopt": "ionex-tec", "file_ionofile": maps}
-    assert position_errors(program, tmp_path, scenario, **options).max() < 0.003
+    options = {"pos1-ionoopt": "ionex-tec", "file-ionofile": maps}
+    assert position_errors(program, tmp_path, scenario, options=options).max() < 0.003
 
 
 def test_a_file_without_coefficients_gets_those_that_rtklib_assumes(program, shared, tmp_path):

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.atmosphere import scenario_with
 
+from signalsim import Simulator
 from signalsim.errors import InputError
 from signalsim.motion import build_trajectory
 from signalsim.propagation import Sky, source_of
@@ -66,7 +67,10 @@ def test_the_receivers_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(key
     assert ratios == pytest.approx(np.ones(9), abs=0.1)
 
 
-@pytest.mark.parametrize("kind", ["rubidium", "caesium", "maser"])
+@pytest.mark.parametrize(
+    "kind",
+    ["rubidium", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("caesium", "maser"))],
+)
 def test_the_satellites_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(kind):
     scenario = scenario_with(satelliteClocks={"system": "GPS", "type": kind, "resolution": 0.01})
     clocks = SatelliteClocks(scenario.satellite_clocks, 1)
@@ -188,3 +192,32 @@ def test_a_satellites_clock_moves_code_and_carrier_together_on_its_own_rays():
     ahead, _ = clocks.offset(names, np.arange(20_000, 23_001) / 1000)
     assert np.flatnonzero(np.abs(ahead).max(axis=1) > 1e-12).tolist() == [2]
     assert np.abs([code + ahead, carrier + ahead]).max() < 1e-15
+
+
+def test_the_model_and_the_samples_agree_on_a_tcxo():
+    # In samples, other satellites would add their cross-correlation.
+    satellite, *others = Sky(scenario_with(1)).visible(0)
+    hidden = {"system": "GPS", "svid": [int(name[1:]) for name in others]}
+    output = {"sampleFreq": 4.1, "config": {"maskOut": hidden}}
+    scenario = scenario_with(1, receiver={"clock": {"type": "TCXO"}}, output=output)
+
+    def prompts(backend):
+        with Simulator(scenario, seed=1, noise=False, backend=backend) as simulator:
+            truth = simulator.truth(satellite, "L1CA")
+            simulator.open_channel(
+                satellite,
+                "L1CA",
+                (0,),
+                code_phase=truth.code_phase,
+                code_freq=truth.code_freq,
+                carrier_phase=truth.carrier_phase,
+                carrier_freq=truth.doppler,
+            )
+            return simulator.step(1000).iq[:, 0]
+
+    model, samples = (prompts(backend) for backend in ("model", "samples"))
+    wander = np.unwrap(np.angle(model**2)) / 2
+    difference = np.angle(samples / model)
+    print(f"wander {np.ptp(wander):.2f} rad, difference {np.degrees(difference.std()):.3f}° rms")
+    assert np.ptp(wander) > 0.3
+    assert difference.std() < 0.01

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from correlator_model.randomness import complex_normal, stream_key
+from correlator_model.randomness import stream_key
 from signalsim.constants import L1_FREQUENCY
 from signalsim.geodesy import Floats
 from signalsim.navdata import Orbits
 from signalsim.propagation.atmosphere.catalogue import ionosphere_model, troposphere_model
 from signalsim.propagation.atmosphere.paths import SlantPaths
+from signalsim.propagation.smooth_noise import smooth_noise
 from signalsim.scenario import Scenario
 from signalsim.scenario.delay import DelayNoise
 
 # Rates are differences over this step: rounding adds a few µm/s at most, and they are 0.5 ms late.
 _RATE_STEP = 1e-3  # s
-_NOISE_REACH = np.arange(-6, 8)  # nodes; the next one's weight is 10⁻¹¹
 
 
 class Delays(NamedTuple):
@@ -86,17 +86,8 @@ class Atmosphere:
     def _noise(
         self, layer: str, noise: DelayNoise, satellites: Sequence[str], seconds: Floats
     ) -> Floats:
-        """White noise on nodes, smoothed so that its correlation is exp(−(lag/time)²)."""
-        place = 2 * seconds / noise.correlation_time
-        nodes = np.floor(place).astype(np.int64)[:, None] + _NOISE_REACH
-        weights = np.exp(-((place[:, None] - nodes) ** 2) / 2) / np.pi**0.25
-        keys = np.array([stream_key(self._seed, layer, name) for name in satellites], np.uint64)
-        distinct, which = np.unique(nodes, return_inverse=True)
-        white = complex_normal(keys[:, None], distinct).real[:, which.reshape(nodes.shape)]
-        total = np.zeros(white.shape[:2])
-        for node, weight in enumerate(weights.T):
-            total += white[..., node] * weight
-        return noise.sigma * total
+        keys = [stream_key(self._seed, layer, name) for name in satellites]
+        return noise.sigma * smooth_noise(keys, seconds, noise.correlation_time).real
 
 
 def _obliquity(paths: SlantPaths, radius_ratio: float) -> Floats:
