@@ -9,9 +9,11 @@ if TYPE_CHECKING:
     from signalsim.cosim import Channel, Dumps, Metrics, Simulator, Truth, connect
     from signalsim.ifdata import IfSamples
     from signalsim.messages import Frame, NavigationMessages
+    from signalsim.motion import Imu
     from signalsim.outputs import write_output
     from signalsim.outputs.observations import Observations, observe
     from signalsim.outputs.rdss import Rdss
+    from signalsim.outputs.trajectory import reference_trajectory
     from signalsim.propagation import split_by_antenna
     from signalsim.scenario import Scenario
     from signalsim.signals import secondary_code, spreading_code
@@ -21,6 +23,7 @@ __all__ = [
     "Dumps",
     "Frame",
     "IfSamples",
+    "Imu",
     "InputError",
     "Metrics",
     "NavigationMessages",
@@ -34,6 +37,7 @@ __all__ = [
     "Truth",
     "connect",
     "observe",
+    "reference_trajectory",
     "secondary_code",
     "split_by_antenna",
     "spreading_code",
@@ -45,9 +49,11 @@ _HOMES = {
     "cosim": ("Channel", "Dumps", "Metrics", "Simulator", "Truth", "connect"),
     "ifdata": ("IfSamples",),
     "messages": ("Frame", "NavigationMessages"),
+    "motion": ("Imu",),
     "outputs": ("write_output",),
     "outputs.observations": ("Observations", "observe"),
     "outputs.rdss": ("Rdss",),
+    "outputs.trajectory": ("reference_trajectory",),
     "propagation": ("split_by_antenna",),
     "scenario": ("Scenario",),
     "signals": ("secondary_code", "spreading_code"),

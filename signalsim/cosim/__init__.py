@@ -3,7 +3,7 @@
 from correlator_model import Dumps, Nco
 
 # Importing these offers their operations to clients.
-from signalsim.cosim import channel_operations, run_operations, snapshots  # noqa: F401
+from signalsim.cosim import channel_operations, run_operations, snapshots, vehicle_operations  # noqa: F401
 from signalsim.cosim.channel import Channel
 from signalsim.cosim.metrics import Metrics
 from signalsim.cosim.remote import connect

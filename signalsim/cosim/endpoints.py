@@ -41,7 +41,9 @@ class Keys(NamedTuple):
         if not path.exists():
             lines = (_KEYS_HEADING.encode(), *zmq.curve_keypair(), *zmq.curve_keypair(), b"")
             try:
-                with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+                with os.fdopen(
+                    os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb"
+                ) as file:
                     file.write(b"\n".join(lines))
             except OSError as error:
                 raise InputError(f"cannot be written: {error.strerror}", file=path) from error

@@ -27,15 +27,12 @@ class FaultySky:
 
     def __init__(self, sky: Sky) -> None:
         self.faults: list[Fault] = []
+        self.last_epoch = sky.last_epoch
+        self.follow(sky, sky.block_epochs)
+
+    def follow(self, sky: Sky, block_epochs: int) -> None:
         self._sky = sky
-
-    @property
-    def last_epoch(self) -> int:
-        return self._sky.last_epoch
-
-    @property
-    def block_epochs(self) -> int:
-        return self._sky.block_epochs
+        self.block_epochs = block_epochs
 
     def symbols(self, ray: Ray, first_ms: int, count: int) -> NDArray[np.int8]:
         return self._sky.symbols(ray, first_ms, count)

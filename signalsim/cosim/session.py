@@ -20,12 +20,14 @@ from signalsim.cosim.recorder import Recorder
 from signalsim.cosim.targets import Target
 from signalsim.cosim.true_codes import TrueCodeBackend
 from signalsim.cosim.truth import TruthReader
+from signalsim.cosim.vehicle import Vehicle
 from signalsim.errors import InputError, suggest
 from signalsim.propagation import Sky, split_by_antenna
 from signalsim.scenario import Scenario
 
 MAX_STEP_BYTES = 2**30  # of the dumps of one step
 _CLOSED_CHANNELS_KEPT = 256
+_LIVE_BLOCK_EPOCHS = 100  # short, because each new pose outdates the block
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Session:
             backend=_backend(self.sky, options),
         )
         self.truth = TruthReader(self.supply, self.bank)
+        self.vehicle = Vehicle(self.sky)
         self.openings: dict[int, Opening] = {}
         self.next_serial = 0
         self.closed_metrics: deque[dict[str, Any]] = deque(maxlen=_CLOSED_CHANNELS_KEPT)
@@ -136,6 +139,13 @@ class Session:
         self.bank.drop_block()
         self.truth.forget()
 
+    def follow_vehicle(self) -> None:
+        """Call this after each pose that is fed in."""
+        if self.sky.trajectory is not self.vehicle.live:
+            self.sky = Sky(self.sky.scenario, self.sky.seed, self.vehicle.live)
+            self.supply.follow(self.sky, _LIVE_BLOCK_EPOCHS)
+        self.rays_changed()
+
     def add_breakpoint(self, condition: str) -> None:
         point = Breakpoint.parse(condition)
         if point.kind != "epoch" and not self.options.metrics:
@@ -194,7 +204,7 @@ class Session:
             )
         if self.epoch + epochs > self.last_epoch:
             raise InputError(
-                f"cannot step to epoch {self.epoch + epochs}: the scenario ends at {self.last_epoch}",
+                f"cannot step to epoch {self.epoch + epochs}: the last is {self.last_epoch}",
                 remedy="Stop at last_epoch, or lengthen the trajectory.",
             )
         kernel = self.bank.kernel

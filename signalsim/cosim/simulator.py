@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any, NoReturn, Self
 from weakref import WeakValueDictionary
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from correlator_model import Dumps
+from correlator_model.rays import Floats
 from correlator_model.writes import RefusedWriteError, WriteQueue
 from signalsim.cosim.channel import Channel
 from signalsim.cosim.channel_operations import DEFAULT_TAPS
@@ -95,6 +97,30 @@ class Simulator:
         names = {"satellite": satellite, "signal": signal, "component": component}
         return Truth(**self._call("truth", epoch=epoch, **names))
 
+    def look_angles(self, epoch: int | None = None) -> dict[str, tuple[float, float]]:
+        """Azimuth and elevation of each visible satellite, in radians."""
+        rows = self._call("look_angles", epoch=epoch)
+        return {satellite: (azimuth, elevation) for satellite, azimuth, elevation in rows}
+
+    def imu(self, epochs: int = 1) -> tuple[Floats, Floats]:
+        """The inertial unit's increments of angle (rad) and velocity (m/s) over the last epochs."""
+        increments = self._call("imu", epochs=epochs)
+        return np.array(increments["angle"]), np.array(increments["velocity"])
+
+    def set_pose(
+        self,
+        epoch: int,
+        *,
+        velocity: ArrayLike,
+        position: ArrayLike | None = None,
+        attitude: ArrayLike | None = None,
+    ) -> None:
+        """Take the vehicle off the scenario's path: it is to have this pose at a coming epoch.
+
+        Position and velocity are ECEF; attitude is roll, pitch and yaw in radians.
+        """
+        self._call("set_pose", epoch=epoch, velocity=velocity, position=position, attitude=attitude)
+
     def open_channel(
         self,
         satellite: str,
@@ -172,7 +198,7 @@ class Simulator:
         carrier_freq: ArrayLike | None = None,
         code_freq: ArrayLike | None = None,
     ) -> None:
-        """Set the frequencies of many channels, given as ids (such as `dumps.channel`) or handles."""
+        """Set the frequencies of many channels, given as handles or ids (`dumps.channel`)."""
         if isinstance(channels, list | tuple):
             channels = [_channel_id(channel) for channel in channels]
         try:

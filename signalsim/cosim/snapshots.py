@@ -51,6 +51,7 @@ class _Snapshot(_Stored):
 
 @operation()
 def snapshot(session: Session) -> bytes:
+    _refuse_live_poses(session)
     channels = [
         {
             "channel": channel,
@@ -76,6 +77,7 @@ def snapshot(session: Session) -> bytes:
 
 @operation(changes_run=True)
 def restore(session: Session, snapshot: bytes) -> list[dict[str, Any]]:
+    _refuse_live_poses(session)
     stored = _read(snapshot)
     _refuse_other_run(session, stored)
     bank = session.bank
@@ -127,6 +129,13 @@ def _damaged() -> InputError:
     return InputError(
         "this is not a snapshot, or a damaged one", remedy="Pass the bytes that snapshot() gave."
     )
+
+
+def _refuse_live_poses(session: Session) -> None:
+    if session.vehicle.live:
+        raise InputError(
+            "snapshots do not hold poses that were fed in", remedy="Record the run and replay it."
+        )
 
 
 def _refuse_other_run(session: Session, stored: _Snapshot) -> None:

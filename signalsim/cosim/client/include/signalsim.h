@@ -101,6 +101,17 @@ int signalsim_read_truth(signalsim *sim, const char *satellite, const char *sign
  * `call signalsim_print_errors(0)` works in any frame of gdb. */
 void signalsim_print_errors(signalsim *sim);
 
+/* ---- The vehicle ---- */
+
+/* Of a visible satellite, in radians. */
+int signalsim_look_angles(signalsim *sim, const char *satellite, double *azimuth, double *elevation);
+/* The inertial unit's increments over the last epochs: rad and m/s, forward, right and down. */
+int signalsim_read_imu(signalsim *sim, int epochs, double angle[3], double velocity[3]);
+/* Takes the vehicle off the scenario's path: it is to have this pose at a coming epoch. Velocity
+ * and position are ECEF, and attitude is roll, pitch and yaw in radians; the last two may be NULL. */
+int signalsim_set_pose(signalsim *sim, int64_t epoch, const double velocity[3],
+                       const double position[3], const double attitude[3]);
+
 /* ---- Channels. The three that open one return its id. ---- */
 
 int signalsim_open_channel(signalsim *sim, const signalsim_config *config, const signalsim_nco *nco);
