@@ -4,9 +4,9 @@ from typing import Any
 from weakref import WeakSet
 
 import numpy as np
-from correlator_model._kernel import ffi
 from numpy.typing import NDArray
 
+from correlator_model._kernel import ffi
 from correlator_model.blocks import KernelBlock
 from correlator_model.rays import Ray, RayBlock
 from correlator_model.tuning import Tuning
@@ -17,7 +17,7 @@ from signalsim.ifdata import (
     Listener,
     Synthesizer,
     ample_band,
-    scenario_bands,
+    sampled_bands,
     title,
 )
 from signalsim.propagation import Sky
@@ -34,9 +34,7 @@ class SampleBackend:
     def __init__(self, sky: Sky, noise: bool) -> None:
         self._sky = sky
         self._noise = noise
-        output = sky.scenario.output
-        is_sampled = output.sample_freq is not None or output.bands
-        self._bands = scenario_bands(sky.scenario, "CF32") if is_sampled else []
+        self._bands = sampled_bands(sky.scenario)
         self._feeds: dict[Band, Feed] = {}
         self._blocks: dict[Feed, KernelBlock] = {}  # that each feed's samples come from
         self._listeners: WeakSet[Listener] = WeakSet()  # the bank drops those of closed channels

@@ -1,6 +1,6 @@
 """IF samples: the rays of a sky as a front end would digitise them."""
 
-from signalsim.ifdata.bands import Band, ample_band, scenario_bands, title
+from signalsim.ifdata.bands import Band, ample_band, main_lobe, sampled_bands, scenario_bands, title
 from signalsim.ifdata.listening import PIECE_CORRELATOR, Feed, Listener
 from signalsim.ifdata.reader import IfSamples
 from signalsim.ifdata.synthesis import ALIGNMENT, Block, Synthesizer, in_order
@@ -18,6 +18,8 @@ __all__ = [
     "Synthesizer",
     "ample_band",
     "in_order",
+    "main_lobe",
+    "sampled_bands",
     "scenario_bands",
     "title",
     "truth_at",

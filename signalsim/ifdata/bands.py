@@ -85,6 +85,12 @@ def scenario_bands(scenario: Scenario, default_format: str) -> list[Band]:
     return bands
 
 
+def sampled_bands(scenario: Scenario) -> list[Band]:
+    """The bands for correlating: none unless `output` gives a rate, and unquantised by default."""
+    is_sampled = scenario.output.sample_freq is not None or scenario.output.bands
+    return scenario_bands(scenario, "CF32") if is_sampled else []
+
+
 def ample_band(scenario: Scenario, carrier: float) -> Band:
     """Unquantised samples about a carrier, at a rate that holds the selected signals on it."""
     near = [signal for signal in scenario.signals if carrier in _carriers(signal)]

@@ -102,7 +102,7 @@ class Synthesizer:
             "tile_length": self._tile,
             "amplitude": self._amplitude,
             "noise_sigma": sigma if noise else 0.0,
-            "noise_key": stream_key(sky.seed, "IF noise", band.label),
+            "noise_key": stream_key(sky.noise_seed, "IF noise", band.label),
         }
 
     @property

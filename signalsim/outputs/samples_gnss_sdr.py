@@ -5,8 +5,10 @@ from typing import Any, NamedTuple, TextIO
 
 from signalsim.ifdata import Band, title
 from signalsim.outputs.samples_sidecars import Recording
+from signalsim.propagation import source_of
 from signalsim.scenario import Scenario
-from signalsim.signals import Signal
+from signalsim.signals import Signal, find_signal
+from signalsim.systems import prn_of
 
 
 class _Blocks(NamedTuple):
@@ -63,7 +65,10 @@ _READERS = {
     (16, True): ("short", "Pass_Through"),
     (32, True): ("float", "Pass_Through"),
 }
+# Searching for absent satellites takes most of GNSS-SDR's time, so only a long file gets channels
+# to spare for those that rise.
 _SPARE_CHANNELS = 2
+_LONG_FILE = 300  # s
 
 
 def configured_signals(scenario: Scenario, band: Band) -> list[Signal]:
@@ -86,12 +91,16 @@ def write_configuration(recording: Recording, file: TextIO) -> None:
     signals = configured_signals(sky.scenario, band)
     settings = _source(recording, signals[0].carrier)
     epoch = math.floor(1000 * recording.samples.start / band.rate)
-    visible, rays = sky.visible(epoch), sky.rays(epoch, epoch)
+    rays = sky.rays(epoch, epoch)
+    sources = dict.fromkeys(source_of(ray) for ray in rays.rays)
+    spare = _SPARE_CHANNELS if len(recording.samples) > _LONG_FILE * band.rate else 0
     doppler = abs(rays.at(epoch / 1000).doppler).max(initial=0)
     channels = 0
     for signal in signals:
-        count = sum(signal.sent_by(satellite) for satellite in visible) + _SPARE_CHANNELS
+        prns = [prn_of(each) for each, name in sources if find_signal(each, name) is signal]
+        count = max(len(prns) + spare, 1)
         settings |= _channels(signal, count, 1000 * (math.ceil(doppler / 1000) + 1))
+        settings |= {f"Channel{number}.satellite": prn for number, prn in enumerate(prns, channels)}
         channels += count
     settings |= {"Channels.in_acquisition": channels} | _solver(sky.scenario)
     file.write(f"; Written by SignalSim for {', '.join(map(title, signals))}.\n")

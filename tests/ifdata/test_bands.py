@@ -1,10 +1,10 @@
 import pytest
-from support.samples import scenario, selection
 
 from signalsim import InputError, SignalSimWarning
 from signalsim.ifdata import scenario_bands
 from signalsim.ifdata.bands import main_lobe
 from signalsim.signals import system_signal
+from support.samples import scenario, selection
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from signalsim.ifdata._kernel import ffi, lib
 
+from signalsim.ifdata._kernel import ffi, lib
 from signalsim.ifdata.formats import FORMATS
 from signalsim.ifdata.synthesis import VECTOR_PATHS
 from signalsim.scenario.sampling import SampleFormatName

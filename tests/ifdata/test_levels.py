@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal as spectra
 from scipy import stats
-from support.samples import alone, direct_samples, scenario, selection, synthesizer
 
 from signalsim.ifdata.synthesis import VECTOR_PATHS
 from signalsim.signals import system_signal
+from support.samples import alone, direct_samples, scenario, selection, synthesizer
 
 SILENT = 0  # dB-Hz
 

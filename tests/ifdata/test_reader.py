@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from support.samples import alone, scenario, selection
 
 from signalsim import InputError, spreading_code
 from signalsim.ifdata import IfSamples
 from signalsim.signals import system_signal
+from support.samples import alone, scenario, selection
 
 
 @pytest.fixture(scope="module")

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.samples import alone, direct_samples, scenario, selection, synthesizer
 
 from correlator_model.rays import RayBlock
 from signalsim.ifdata import in_order
 from signalsim.ifdata.bands import main_lobe, title
 from signalsim.ifdata.synthesis import VECTOR_PATHS
 from signalsim.signals import CATALOGUE, system_signal
+from support.samples import alone, direct_samples, scenario, selection, synthesizer
 
 CA, E1, E5 = (system_signal(*key) for key in (("G", "L1CA"), ("E", "E1"), ("E", "E5")))
 
