@@ -1,9 +1,9 @@
 """What the atmosphere and the clocks add to 30 s of rays, to set beside the case "vacuum"."""
 
 import pytest
-from support.atmosphere import gpt2w_text, ionex_text, scenario_with
 
 from signalsim.propagation import Sky
+from support.atmosphere import gpt2w_text, ionex_text, scenario_with
 
 CASES = {
     "vacuum": {"delay": {"ionosphere": "none", "troposphere": "none"}},

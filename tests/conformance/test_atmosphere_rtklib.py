@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from support.atmosphere import scenario_with
-from support.rtklib import solve
 
 from signalsim.errors import SignalSimWarning
 from signalsim.files import read_bytes
@@ -11,6 +9,8 @@ from signalsim.geodesy import geodetic_to_ecef
 from signalsim.navdata import write_navigation
 from signalsim.outputs import write_output
 from signalsim.propagation import Sky
+from support.atmosphere import scenario_with
+from support.rtklib import solve
 
 OUTPUT = {"type": "observation", "interval": 250}
 DURATION = 3000  # s from an even hour, which keeps clear of a change of ephemeris

@@ -6,7 +6,6 @@ from datetime import date
 
 import numpy as np
 import pytest
-from support.atmosphere import paths_towards
 
 from signalsim.errors import InputError
 from signalsim.geodesy import geodetic_to_ecef
@@ -17,6 +16,7 @@ from signalsim.propagation.atmosphere.itu_p834 import ItuP834
 from signalsim.propagation.atmosphere.nequick_profile import Sun
 from signalsim.propagation.atmosphere.paths import DELAY_PER_TECU, SlantPaths
 from signalsim.timescales import Calendar, GpsTime
+from support.atmosphere import paths_towards
 
 GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(7)
 ADDED_NODES = np.array([0.991455371120813, 0.864864423359769, 0.586087235467691, 0.207784955007898])

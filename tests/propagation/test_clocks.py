@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.atmosphere import scenario_with
 
 from signalsim import Simulator
 from signalsim.errors import InputError
@@ -10,6 +9,7 @@ from signalsim.motion import build_trajectory
 from signalsim.propagation import Sky, source_of
 from signalsim.propagation.clocks import ReceiverClock, SatelliteClocks
 from signalsim.scenario.clock import Clock
+from support.atmosphere import scenario_with
 
 AVERAGING_TIMES = np.array([0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100])
 NOISES = [

@@ -2,6 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
+from signalsim.errors import InputError
+from signalsim.propagation import Sky
+from signalsim.scenario import Scenario
 from support.atmosphere import (
     atmosphere_with,
     delays_on,
@@ -10,10 +14,6 @@ from support.atmosphere import (
     paths_towards,
     scenario_with,
 )
-
-from signalsim.errors import InputError
-from signalsim.propagation import Sky
-from signalsim.scenario import Scenario
 
 NOISE = {"sigma": 0.2, "correlationTime": 10}
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from support.atmosphere import paths_towards
 
 from signalsim.constants import SPEED_OF_LIGHT
 from signalsim.propagation.atmosphere import nequick
 from signalsim.propagation.atmosphere.klobuchar import Klobuchar
 from signalsim.propagation.atmosphere.nequick_profile import Sun
 from signalsim.timescales import Calendar, GpsTime
+from support.atmosphere import paths_towards
 
 MIDNIGHT = GpsTime.from_gps_calendar(Calendar(2024, 1, 1))
 LONG_STRONG_DAY = (3e-8, 0, 0, 0, 180_000, 0, 0, 0)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.atmosphere import gpt2w_text, ionex_text, paths_towards
 
 from signalsim.errors import InputError, SignalSimWarning
 from signalsim.propagation.atmosphere.gpt2w import Gpt2w
@@ -15,6 +14,7 @@ from signalsim.propagation.atmosphere.mapping import niell
 from signalsim.propagation.atmosphere.paths import DELAY_PER_TECU
 from signalsim.propagation.atmosphere.troposphere import Troposphere
 from signalsim.timescales import Calendar, GpsTime
+from support.atmosphere import gpt2w_text, ionex_text, paths_towards
 
 START = GpsTime.from_utc(Calendar(2024, 1, 1))
 IONEX = ionex_text(lambda hour, north, east: 40 + north / 4)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.atmosphere import scenario_with
 
 from signalsim.propagation import Sky, source_of
 from signalsim.propagation.atmosphere import Scintillation
+from support.atmosphere import scenario_with
 
 L1, L5 = 1575.42e6, 1176.45e6
 SATELLITES = [f"G{number:02d}" for number in range(1, 9)]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support.atmosphere import atmosphere_with, delays_on, gpt2w_text, paths_towards
 
 from signalsim.propagation.atmosphere import mapping, zenith
+from support.atmosphere import atmosphere_with, delays_on, gpt2w_text, paths_towards
 
 
 def troposphere(section="saastamoinen", **path):
