@@ -3,10 +3,10 @@
 from itertools import chain, cycle, islice, zip_longest
 
 import pytest
-from support.signal_scenarios import scenario_with, senders
 
 from signalsim import Simulator
 from signalsim.signals import CATALOGUE, system_signal
+from support.signal_scenarios import scenario_with, senders
 
 SKIES = {"L1CA": [system_signal("G", "L1CA")], "mixed": CATALOGUE}
 

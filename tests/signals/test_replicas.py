@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support.signal_scenarios import scenario_with, senders, signal_id
 
 from correlator_model.shapes import step_table
 from signalsim import Simulator, secondary_code
 from signalsim.signals import CATALOGUE, system_signal
+from support.signal_scenarios import scenario_with, senders, signal_id
 
 SAMPLES = 120  # a chip
 TAPS = (0.75, 0.3, 0.05, 0.0, -0.125, -0.5, -1.2)

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support.signal_scenarios import scenario_with, senders, signal_id
 
 from signalsim import Simulator
 from signalsim.propagation import Sky
 from signalsim.signals import CATALOGUE
 from signalsim.timescales import GpsTime
+from support.signal_scenarios import scenario_with, senders, signal_id
 
 CN0 = 45
 CHANNELS = 200

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.signal_scenarios import scenario_with, senders
 
 from signalsim import Simulator, spreading_code
 from signalsim.signals import CATALOGUE, system_signal
+from support.signal_scenarios import scenario_with, senders
 
 L1CA = system_signal("G", "L1CA")
 STRONG_CN0 = 62
@@ -130,3 +130,14 @@ def test_a_tap_depends_on_no_other_and_on_no_step_size(
             runs.append(np.concatenate([sim.step(epochs).iq[:, -1] for epochs in steps]))
     assert len(runs[0]) >= 18
     np.testing.assert_allclose(*runs, atol=1e-9, equal_nan=False)
+
+
+@pytest.mark.parametrize(("satellite", "lobe"), [("G07", 63), ("G08", -65)])
+def test_early_and_late_noise_share_the_side_lobe_of_the_code(satellite, lobe):
+    scenario = scenario_with([L1CA], seconds=30, receiver={"correlation": "code"})
+    with Simulator(scenario, seed=5) as sim:
+        sim.inject(outage=30)
+        sim.open_channel(satellite, "L1CA", (0.5, -0.5))
+        early, late = sim.step(30_000).iq.T
+    correlation = np.mean(early * late.conj()).real / 2
+    assert correlation == pytest.approx(lobe / 1023, abs=4 / np.sqrt(2 * len(early)))
