@@ -55,7 +55,9 @@ def command(
         raise InputError("name one scenario", remedy="For example: signalsim run drive.json")
     loaded = Scenario.load(path)
     threads = None if multi_thread else 1
-    jobs = plan_jobs(loaded, output, antenna=antenna, seed=seed, threads=threads, tag=tag)
+    jobs = []
+    if loaded.output.type or not validate_only:
+        jobs = plan_jobs(loaded, output, antenna=antenna, seed=seed, threads=threads, tag=tag)
     if validate_only:
         typer.echo(summary(loaded, jobs))
         return

@@ -24,7 +24,7 @@ def path_effects(
     seeds: tuple[int, int],
 ) -> Iterator[Effect]:
     """Those that act on the knots of the geometry. `seeds` are the sky's and the antenna's."""
-    multipath, channel = scenario.multipath, scenario.multipath.fading
+    multipath, channel = scenario.multipath, scenario.multipath.channel
     shared_seed, own_seed = seeds
     # Echoes are copies of the direct ray, and inherit what comes before them.
     if scenario.satellite_clocks:
@@ -45,7 +45,7 @@ def path_effects(
 
 def gain_effects(scenario: Scenario, seeds: tuple[int, int]) -> Iterator[Effect]:
     """Those that vary the gain alone, and fast: no geometry is worked out at their knots."""
-    multipath, channel = scenario.multipath, scenario.multipath.fading
+    multipath, channel = scenario.multipath, scenario.multipath.channel
     shared_seed, own_seed = seeds
     if scenario.delay.scintillation:
         yield Scintillation(scenario.delay.scintillation, shared_seed)

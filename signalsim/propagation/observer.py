@@ -55,7 +55,7 @@ class Observer:
         early, late = self.gps_span(first, last)
         times = self.trajectory.knots(early, late)
         if self._feels_turns:
-            times = np.concatenate((times, self._turn_knots(early, late, times)))
+            times = np.concatenate((times, self._turn_knots(early - 1, late + 1)))
         if not self.has_ideal_clock:
             times = self.readings(np.concatenate((times, np.arange(early, late + 1.0))))
         return np.concatenate(
@@ -75,10 +75,10 @@ class Observer:
             readings = seconds + self.clock.offset(readings)[0]
         return readings
 
-    def _turn_knots(self, first: int, last: int, joins: Floats) -> Floats:
+    def _turn_knots(self, first: int, last: int) -> Floats:
         """Close knots while the body turns, and some round each time when its rate may step."""
         seconds = np.arange(first, last, dtype=float)
-        joins = joins[joins < last]
+        joins = self.trajectory.knots(first, last)
         samples = np.concatenate(((seconds[:, None] + _TURN_SAMPLES).ravel(), joins))
         rates = length(self.trajectory.angular_velocity(samples + _AROUND_A_STEP[1]))
         fastest = np.zeros(len(seconds))
@@ -86,11 +86,6 @@ class Observer:
         turning = fastest > _SLOWEST_TURN
         parts = np.clip(fastest * _KNOTS_PER_RADIAN, _FEWEST_TURN_KNOTS, _MOST_TURN_KNOTS)
         inner = joins[turning[np.floor(joins).astype(np.intp) - first]]
-        return np.concatenate(
-            (
-                subdivided(seconds[turning], parts[turning]),
-                (inner[:, None] + _AROUND_A_STEP).ravel(),
-                seconds[turning] + _AROUND_A_STEP[1],
-                seconds[turning] + 1 + _AROUND_A_STEP[0],
-            )
-        )
+        steps = np.concatenate((inner, seconds[turning], seconds[turning] + 1))
+        around_steps = (steps[:, None] + _AROUND_A_STEP).ravel()
+        return np.concatenate((subdivided(seconds[turning], parts[turning]), around_steps))

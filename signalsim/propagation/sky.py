@@ -47,6 +47,7 @@ class Sky:
     def __init__(
         self, scenario: Scenario, seed: int | None = None, trajectory: Trajectory | None = None
     ) -> None:
+        scenario.require_files()
         self.scenario = scenario
         self.seed = scenario.seed if seed is None else seed
         name = antenna_name(scenario)

@@ -72,7 +72,8 @@ class Spoofing:
         scenario, orbits = self._constellation.scenario, self._constellation.orbits
         epochs = authentic.first_epoch, authentic.last_epoch
         if self._imitated:
-            named = [name for name in named or orbits.satellites if name in self._imitated]
+            wanted = orbits.satellites if named is None else named
+            named = [name for name in wanted if name in self._imitated]
         view = look(scenario, orbits, self._false_track, authentic.knots, epochs, named)
         block = self._at_antenna(
             self._offset(self._constellation.rays(view)), view, authentic.track

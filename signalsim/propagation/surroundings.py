@@ -121,7 +121,7 @@ class Fading:
     """Rice fading of direct rays and Rayleigh fading of scattered ones, each of mean power 1."""
 
     def __init__(self, channel: Channel, shadows: Shadows, seed: int) -> None:
-        self.name = f"{channel.preset} fading"
+        self.name = f"{channel.model} fading"
         self._fade_time = channel.fade_time
         self._step_ms = math.floor(channel.fade_time * EPOCHS_PER_SECOND / _KNOTS_PER_FADE)
         self._diffuse_share = {

@@ -7,12 +7,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import erfa
 import numpy as np
 
 from correlator_model.rays import Floats, RayBlock
-from signalsim.constants import DAY
 from signalsim.navdata import Orbits
+from signalsim.navdata.truth.forces import sun_and_moon
 from signalsim.propagation.geometry import dot, length, trace_roughly
 from signalsim.propagation.observer import Observer
 from signalsim.propagation.polynomials import knots_from, straight
@@ -20,7 +19,7 @@ from signalsim.propagation.view import View
 
 _FIRST_SECOND = -1  # here the wind-up lies within half a cycle of zero
 _STRETCH = 30  # s between the counts of whole turns that are kept
-_GPS_ORIGIN_JULIAN_DATE = 2_444_244.5
+_SUN_STEP = 120  # s
 
 
 class WindUp:
@@ -71,17 +70,10 @@ class WindUp:
         return knots, fraction, -np.cumsum(np.diff(fraction, prepend=fraction[:, :1]).round(), 1)
 
     def _sun(self, seconds: Floats) -> Floats:
-        """Its direction in ECEF, to a tenth of a degree, which ignoring leap seconds allows."""
-        whole_days, second = divmod(self._orbits.start.seconds, DAY)
-        day = _GPS_ORIGIN_JULIAN_DATE + whole_days
-        part = (second + seconds) / DAY
-        since_2000 = day - erfa.DJ00 + part
-        anomaly = np.radians(357.528 + 0.9856003 * since_2000)
-        longitude = np.radians(280.460 + 0.9856474 * since_2000 + 1.915 * np.sin(anomaly))
-        tilt, hour_angle = erfa.obl06(day, part), erfa.gmst82(day, part)
-        equatorial = np.cos(longitude) + 1j * np.cos(tilt) * np.sin(longitude)
-        equatorial *= np.exp(-1j * hour_angle)
-        return np.stack((equatorial.real, equatorial.imag, np.sin(tilt) * np.sin(longitude)), -1)
+        """Its position in ECEF."""
+        nodes = np.arange(seconds[0] // _SUN_STEP, seconds[-1] // _SUN_STEP + 2) * _SUN_STEP
+        positions = np.array([sun_and_moon(self._orbits.start + node)[0] for node in nodes])
+        return np.stack([np.interp(seconds, nodes, axis) for axis in positions.T], axis=-1)
 
 
 def _dipole(onward: Floats, first: Floats, second: Floats) -> Floats:

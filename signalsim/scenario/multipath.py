@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from signalsim.scenario.attitude import Instant
 from signalsim.scenario.base import OneOrMany, Section, SectionError
+from signalsim.scenario.delay import NameAlone
 from signalsim.scenario.satellites import SatelliteChoice
 
 _MOST_ECHOES = 1000
@@ -85,8 +86,8 @@ _PRESETS = {
 class Channel(Section):
     """Two states: a direct ray with Rice fading and a Rayleigh echo, or the echo alone."""
 
-    preset: Literal["open", "suburban", "urban"] = Field(
-        "suburban", description="Supplies the values that are not given."
+    model: Literal["open", "suburban", "urban"] = Field(
+        "suburban", description="A preset, which supplies the values that are not given."
     )
     skyline: float | None = Field(
         None, ge=0, lt=90, description="Degrees; there the direct ray arrives 63 % of the time."
@@ -103,7 +104,7 @@ class Channel(Section):
 
     def value(self, name: str) -> float:
         given: float | None = getattr(self, name)
-        return _PRESETS[self.preset][name] if given is None else given
+        return _PRESETS[self.model][name] if given is None else given
 
 
 class Multipath(Section):
@@ -114,12 +115,7 @@ class Multipath(Section):
     obstructions: OneOrMany[Obstruction] = Field(
         (), description="Later sectors cover earlier ones."
     )
-    channel: Literal["open", "suburban", "urban"] | Channel | None = None
-
-    @property
-    def fading(self) -> Channel | None:
-        """`channel`, with a preset's name spelt out."""
-        return Channel(preset=self.channel) if isinstance(self.channel, str) else self.channel
+    channel: Annotated[Channel, NameAlone()] | None = None
 
     @model_validator(mode="after")
     def _check_echoes(self) -> Self:

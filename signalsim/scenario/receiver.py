@@ -98,8 +98,13 @@ class Receiver(Section):
 class OtherReceiver(Receiver):
     """A further receiver under the same sky, such as a base station."""
 
-    name: _Name = Field(min_length=1)
     trajectory: TrajectorySection = Field(
         description="Without a duration of its own, it lasts as long as the first receiver's."
     )
     multipath: Multipath = Field(default_factory=Multipath)
+
+    @model_validator(mode="after")
+    def _check_name(self) -> Self:
+        if not self.name:
+            raise SectionError("a further receiver needs a name", 'Add "name": "base", say.')
+        return self
