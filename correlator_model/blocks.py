@@ -78,10 +78,10 @@ class KernelBlock:
         lib.cm_evaluate_ray(self.kernel, ray, epoch, self._state)
         return self._state
 
-    def symbol(self, ray: int, component: int, transmit_ms: int) -> int:
-        """The ±1 that a component carries at a transmit time counted like epochs."""
+    def symbols_at(self, ray: int, component: int, transmit_ms: Any) -> Any:
+        """The ±1 that a component carries at one transmit time or many, counted like epochs."""
         symbols = self.load_symbols(ray)
-        return int(symbols[component, transmit_ms - self._rays[ray].first_symbol])
+        return symbols[component, transmit_ms - self._rays[ray].first_symbol]
 
     def load_symbols(self, ray: int) -> NDArray[np.int8]:
         if ray not in self._symbols:

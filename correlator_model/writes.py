@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from correlator_model._kernel import ffi, lib
 
-WRITE_BYTES: int = ffi.sizeof("cm_write")
+WRITE_DTYPE = np.dtype([("channel", "<i4"), ("field", "<i4"), ("value", "<f8")])
+WRITE_BYTES = WRITE_DTYPE.itemsize
 
 _WRITES, _INT64S, _DOUBLES = (ffi.typeof(f"{kind}[]") for kind in ("cm_write", "int64_t", "double"))
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from signalsim.messages import Frame, NavigationMessages
     from signalsim.motion import Imu
     from signalsim.outputs import write_output
+    from signalsim.outputs.baseband import baseband
     from signalsim.outputs.observations import Observations, observe
     from signalsim.outputs.rdss import Rdss
     from signalsim.outputs.trajectory import reference_trajectory
@@ -35,6 +36,7 @@ __all__ = [
     "SignalSimWarning",
     "Simulator",
     "Truth",
+    "baseband",
     "connect",
     "observe",
     "reference_trajectory",
@@ -51,6 +53,7 @@ _HOMES = {
     "messages": ("Frame", "NavigationMessages"),
     "motion": ("Imu",),
     "outputs": ("write_output",),
+    "outputs.baseband": ("baseband",),
     "outputs.observations": ("Observations", "observe"),
     "outputs.rdss": ("Rdss",),
     "outputs.trajectory": ("reference_trajectory",),

@@ -60,7 +60,7 @@ class TruthReader:
         )
 
         secondary_chip = target.secondary_chip(sent_ms)
-        symbol = block.symbol(ray, target.component_index, epoch + whole_ms)
+        symbol = int(block.symbols_at(ray, target.component_index, epoch + whole_ms))
         if target.secondary:
             symbol *= target.secondary[secondary_chip]
         symbol_ms = component.symbol_ms(target.satellite) or component.period_ms

@@ -2,9 +2,10 @@
 
 from typing import Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from signalsim.scenario.base import OneOrMany, OutputPath, Section, SectionError, choose
+from signalsim.scenario.baseband import BasebandKeys
 from signalsim.scenario.observations import ObservationKeys
 from signalsim.scenario.rdss import RdssFormatName
 from signalsim.scenario.sampling import SampleFormatName, SamplingKeys
@@ -37,15 +38,21 @@ class SignalSwitch(Section):
 
     @property
     def target(self) -> Signal:
-        letter = SYSTEMS_BY_NAME[self.system].letter
-        signals = {signal.name: signal for signal in CATALOGUE if signal.system == letter}
-        name = next(iter(signals)) if self.signal is None else self.signal
-        return signals[choose(name, signals, f"{self.system} signal", at=["signal"])]
+        signals = _signals_of(self.system)
+        return signals[self.signal or next(iter(signals))]
 
-    @model_validator(mode="after")
-    def _check_signal(self) -> Self:
-        self.target  # noqa: B018
-        return self
+    @field_validator("signal")
+    @classmethod
+    def _respell_signal(cls, name: str | None, info: ValidationInfo) -> str | None:
+        system = info.data.get("system")
+        if name is None or system is None:
+            return name
+        return choose(name, _signals_of(system), f"{system} signal")
+
+
+def _signals_of(system: str) -> dict[str, Signal]:
+    letter = SYSTEMS_BY_NAME[system].letter
+    return {signal.name: signal for signal in CATALOGUE if signal.system == letter}
 
 
 class Visibility(Section):
@@ -55,7 +62,7 @@ class Visibility(Section):
     mask_out: OneOrMany[SatelliteChoice] = ()
 
 
-class Output(ObservationKeys, SamplingKeys):
+class Output(ObservationKeys, SamplingKeys, BasebandKeys):
     """What `signalsim run` writes. The selection of signals holds for co-simulation too."""
 
     type: OutputType | None = None

@@ -31,7 +31,7 @@ int signalsim_look_angles(signalsim *sim, const char *satellite, double *azimuth
     sigsim_value row = sigsim_first(rows);
     for (size_t index = 0; index < rows.size; index++, row = sigsim_next(row)) {
         sigsim_value name = sigsim_first(row);
-        double angles[2];
+        double angles[2] = {0};
         if (name.type != SIGSIM_TEXT || take_numbers(sigsim_next(name), angles, 2) < 0)
             return sigsim_malformed();
         if (name.size == strlen(satellite) && memcmp(name.body, satellite, name.size) == 0) {
