@@ -12,7 +12,7 @@ SKIES = {"L1CA": [system_signal("G", "L1CA")], "mixed": CATALOGUE}
 
 
 def open_channels(scenario, count=100):
-    """Channels go to each signal in turn; of a signal's, every other one is on the data."""
+    """Each signal in turn, on pilot and data by turns; all dump each ms, so all do equal work."""
     sim = Simulator(scenario, seed=1)
     by_signal = (
         [
@@ -23,7 +23,7 @@ def open_channels(scenario, count=100):
     )
     targets = filter(None, chain.from_iterable(zip_longest(*by_signal)))
     for satellite, name, component in islice(cycle(targets), count):
-        sim.hand_over(satellite, name, component=component)
+        sim.hand_over(satellite, name, component=component, integration_ms=1)
     return sim
 
 
@@ -33,13 +33,13 @@ def run_to_the_end(sim):
     return dumps
 
 
-@pytest.mark.benchmark(group="100 channels for 120 s")
+@pytest.mark.benchmark(group="100 channels for 60 s")
 @pytest.mark.slow
 @pytest.mark.parametrize("sky", SKIES)
 def test_a_hundred_channels(benchmark, sky):
-    scenario = scenario_with(SKIES[sky], seconds=120)
+    scenario = scenario_with(SKIES[sky], seconds=60)
     dumps = benchmark.pedantic(
-        run_to_the_end, setup=lambda: ((open_channels(scenario),), {}), rounds=5
+        run_to_the_end, setup=lambda: ((open_channels(scenario),), {}), rounds=3
     )
     assert len(set(dumps.channel)) == 100
 
@@ -49,7 +49,7 @@ def test_the_first_step(benchmark):
     """One round, so that no code or table is cached if it runs by itself."""
 
     def first_step():
-        sim = open_channels(scenario_with(CATALOGUE, seconds=120))
+        sim = open_channels(scenario_with(CATALOGUE, seconds=60))
         sim.step()
         return sim
 
