@@ -1,10 +1,11 @@
 """Turns rounded or noisy samples into a path whose Doppler is smooth.
 
 The smoother is Whittaker's, with third differences (Eilers, "A perfect smoother", 2003), in
-Reinsch's form. Its stiffness is eased wherever it would move a sample too far.
+Reinsch's form. It runs at several widths, and each stretch of the path takes the widest that moves
+no sample too far.
 """
 
-from math import factorial
+import math
 
 import numpy as np
 
@@ -12,21 +13,41 @@ from signalsim.geodesy import Floats
 from signalsim.motion.splines import Spline
 
 _ORDER = 3  # of the penalised derivative, so constant acceleration passes unchanged
-_GREATEST_STIFFNESS = 1e12  # beyond this the equations lose their precision
-_EASING = 8.0
-_MOST_PASSES = 24
+# Beyond these the equations lose their precision.
+_WIDEST_REACH = 50  # samples
+_WORST_CONDITION = 2e13
+_NARROWEST_REACH = 0.3  # samples
 _GAP_RATIO = 8.0
+_STEP_GROWTH = 1.25  # slow enough for a spline's ringing to die away from step to step
 
 
 def smoothed(seconds: Floats, values: Floats, tolerance: float, span: float) -> Floats:
     """Average `values` [sample, axis] over up to `span` s, moving none by over `tolerance`."""
-    from scipy.linalg import solveh_banded
-    from scipy.ndimage import maximum_filter1d
+    from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-    count = len(seconds) - _ORDER
-    if count <= _ORDER or tolerance == 0 or span == 0:
+    if len(seconds) <= 2 * _ORDER or tolerance == 0:
         return values
+    widest = min(span / 2 / np.median(np.diff(seconds)), _WIDEST_REACH)
+    reaches = widest / 2.0 ** np.arange(8)
+    shifts = np.zeros_like(values)
+    for reach in reaches[reaches > _NARROWEST_REACH][::-1]:
+        wider = _whittaker_shifts(seconds, values, reach)
+        is_too_far = np.abs(wider).max(axis=1) > tolerance
+        # The share of the narrower result is 1 where the wider strays, and fades out around.
+        width = 2 * math.ceil(2 * reach) + 1
+        share = maximum_filter1d(is_too_far.astype(np.float64), 3 * width)
+        for _ in range(3):
+            share = uniform_filter1d(share, width)
+        shifts = wider + share[:, None] * (shifts - wider)
+    return values + shifts
+
+
+def _whittaker_shifts(seconds: Floats, values: Floats, reach: float) -> Floats:
+    """What smoothing over about `reach` samples to either side adds to the values."""
+    from scipy.linalg import solveh_banded
+
     weights, steps = _difference_weights(seconds)
+    count = len(steps)
     # Each row sums to zero, so taking out its first value only spares the rounding error.
     differences = sum(
         weights[tap, :, None] * (values[tap : tap + count] - values[:count])
@@ -36,20 +57,14 @@ def smoothed(seconds: Floats, values: Floats, tolerance: float, span: float) -> 
     for lag in range(_ORDER + 1):
         products = weights[lag:, : count - lag] * weights[: _ORDER + 1 - lag, lag:]
         bands[lag, : count - lag] = products.sum(axis=0)
-    diagonal = bands[0].copy()
-    stiffness = np.minimum((span / 2 / steps) ** (2 * _ORDER), _GREATEST_STIFFNESS / diagonal * 20)
-    for _ in range(_MOST_PASSES):
-        bands[0] = diagonal + 1 / np.maximum(stiffness, 1e-30)
-        forces = solveh_banded(bands, differences, lower=True)
-        shifts = np.zeros_like(values)
-        for tap in range(_ORDER + 1):
-            shifts[tap : tap + count] += weights[tap, :, None] * forces
-        is_too_far = np.abs(shifts).max(axis=1) > tolerance
-        if not is_too_far.any():
-            break
-        nearby = maximum_filter1d(is_too_far, 4 * _ORDER + 1)[1 : count + 1]
-        stiffness[nearby] /= _EASING
-    return values - np.clip(shifts, -tolerance, tolerance)
+    # Each row stands for its own share of the integral of the squared derivative.
+    slack = (steps / np.median(steps)) ** (2 * _ORDER - 1) / reach ** (2 * _ORDER)
+    bands[0] += np.maximum(slack, bands[0] / _WORST_CONDITION)
+    forces = solveh_banded(bands, differences, lower=True)
+    shifts = np.zeros_like(values)
+    for tap in range(_ORDER + 1):
+        shifts[tap : tap + count] -= weights[tap, :, None] * forces
+    return shifts
 
 
 def _difference_weights(seconds: Floats) -> tuple[Floats, Floats]:
@@ -77,7 +92,9 @@ def interpolated(seconds: Floats, positions: Floats) -> Spline:
     seconds, positions = _bridged(seconds, positions)
     degree = {2: 1, 3: 2, 4: 3, 5: 3}.get(len(seconds), 5)
     curve = make_interp_spline(seconds, positions - positions[0], k=degree)
-    derivatives = [curve(seconds[:-1], order) / factorial(order) for order in range(degree + 1)]
+    derivatives = [
+        curve(seconds[:-1], order) / math.factorial(order) for order in range(degree + 1)
+    ]
     derivatives[0] += positions[0]
     return Spline(seconds, np.array(derivatives))
 
@@ -89,18 +106,25 @@ def _shorter_neighbours(widths: Floats) -> Floats:
 
 def _bridged(seconds: Floats, positions: Floats) -> tuple[Floats, Floats]:
     """Add samples in the gaps, across which a spline would swing far from the path."""
-    from scipy.interpolate import PchipInterpolator
+    from scipy.interpolate import CubicHermiteSpline
 
-    widths = np.diff(seconds)
-    neighbours = _shorter_neighbours(widths)
-    added = []
-    for gap in gaps_in(seconds):
-        # The steps double from both ends of the gap to its middle.
-        doublings = np.arange(1, int(np.log2(widths[gap] / neighbours[gap])))
-        offsets = widths[gap] / 2 ** (doublings + 1.0)
-        added += [seconds[gap] + offsets, seconds[gap : gap + 1] + widths[gap] / 2]
-        added.append(seconds[gap + 1] - offsets)
-    if not added:
+    gaps, widths = gaps_in(seconds), np.diff(seconds)
+    if not len(gaps):
         return seconds, positions
+    # A cubic does not overshoot while its end speeds are within three times its mean speed.
+    velocities = np.gradient(positions - positions[0], seconds, axis=0, edge_order=2)
+    limits = 3 * np.linalg.norm(positions[gaps + 1] - positions[gaps], axis=1) / widths[gaps]
+    for ends in (gaps, gaps + 1):
+        speeds = np.linalg.norm(velocities[ends], axis=1)
+        velocities[ends] *= np.minimum(limits / np.maximum(speeds, 1e-12), 1.0)[:, None]
+    added = []
+    for gap, first_step in zip(gaps, _shorter_neighbours(widths)[gaps], strict=True):
+        # The steps grow from both ends of the gap to its middle.
+        count = math.log1p((_STEP_GROWTH - 1) * widths[gap] / 2 / first_step) / math.log(
+            _STEP_GROWTH
+        )
+        reach = np.cumsum(_STEP_GROWTH ** np.arange(math.ceil(count)))
+        offsets = reach / reach[-1] * widths[gap] / 2
+        added += [seconds[gap] + offsets, seconds[gap + 1] - offsets[:-1]]
     filled = np.sort(np.concatenate((seconds, *added)))
-    return filled, PchipInterpolator(seconds, positions)(filled)
+    return filled, CubicHermiteSpline(seconds, positions, velocities)(filled)
