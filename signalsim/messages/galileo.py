@@ -197,7 +197,8 @@ def _reduced_ephemeris(layout: Layout, record: KeplerEphemeris, epoch: int) -> V
         "red_af1": record.af1,
     }
     # As on the real satellites, the clock makes up for the coarse radius.
-    delta_a, ex, ey = (layout.fields[name].rounded(values[name]) for name in list(values)[:3])
+    shape = ("red_delta_a", "red_ex", "red_ey")
+    delta_a, ex, ey = (layout.fields[name].rounded(values[name]) for name in shape)
     sent = (_NOMINAL_AXIS + delta_a) * (1 - ex * math.cos(latitude) - ey * math.sin(latitude))
     radius = axis * (1 - record.e * math.cos(anomaly)) + radial_correction
     clock = record.af0 + (record.af1 + record.af2 * clock_age) * clock_age

@@ -1,7 +1,7 @@
 """A scenario's navigation messages, as users ask for them."""
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 
 from signalsim.errors import InputError
 from signalsim.messages.broadcast import Broadcast, Frame
@@ -11,6 +11,7 @@ from signalsim.navdata import Orbits
 from signalsim.scenario import Scenario
 from signalsim.signals import Signal, find_signal
 from signalsim.systems import SYSTEMS
+from signalsim.timescales import GpsTime
 
 # Times reach this far beyond both ends of the run, since a signal is sent before it is received.
 _MARGIN = 60.0  # s
@@ -19,7 +20,8 @@ _MARGIN = 60.0  # s
 class NavigationMessages:
     """What the satellites of a scenario send.
 
-    Times are transmit times, in seconds from the scenario's start on the satellite's own clock.
+    Times are transmit times, on the satellite's own clock: seconds from the scenario's start or,
+    with `week`, seconds of that GPS week, as in truth's `transmit_week` and `transmit_time`.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -32,19 +34,25 @@ class NavigationMessages:
         """The scenario's start, in milliseconds of GPS time since 1980-01-06."""
         return self._orbits.start.milliseconds
 
-    def frame(self, satellite: str, signal: str, time: float = 0.0) -> Frame:
+    def frame(
+        self, satellite: str, signal: str, time: float = 0.0, *, week: int | None = None
+    ) -> Frame:
         """The subframe, page or string that is being sent at that time."""
         sent = self._signal(satellite, signal)
-        return self._broadcast.frame(satellite, sent, self._orbits.start + self._checked(time))
+        return self._broadcast.frame(
+            satellite, sent, self._orbits.start + self._since_start(time, week)
+        )
 
-    def symbols(self, satellite: str, signal: str, first: float, last: float) -> Bits:
+    def symbols(
+        self, satellite: str, signal: str, first: float, last: float, *, week: int | None = None
+    ) -> Bits:
         """The data symbols that are on air from time `first` until `last`, as logic levels.
 
         They are the symbols after all channel coding, and without any secondary code.
         """
         message = self._broadcast.data_message(satellite, self._signal(satellite, signal))
-        first_ms = math.floor(round(1000 * self._checked(first), 6))
-        end_ms = math.ceil(round(1000 * self._checked(last), 6))
+        first_ms = math.floor(round(1000 * self._since_start(first, week), 6))
+        end_ms = math.ceil(round(1000 * self._since_start(last, week), 6))
         if end_ms <= first_ms:
             raise InputError(
                 f"there is no time from {first:g} s until {last:g} s",
@@ -69,10 +77,16 @@ class NavigationMessages:
             )
         return signal
 
-    def _checked(self, time: float) -> float:
-        if not isinstance(time, Real) or not -_MARGIN <= time <= self._duration + _MARGIN:
-            raise InputError(
-                f"{time!r:.40} is not a time in the scenario",
-                remedy=f"Give seconds from its start, up to {self._duration:g}.",
-            )
-        return float(time)
+    def _since_start(self, time: float, week: int | None) -> float:
+        start = self._orbits.start
+        if isinstance(time, Real) and isinstance(week, Integral | None):
+            seconds = time if week is None else GpsTime.from_week(int(week), 0) - start + time
+            if -_MARGIN <= seconds <= self._duration + _MARGIN:
+                return float(seconds)
+        first_week, first_second = start.week_and_second()
+        given = f"{time!r:.40}" + ("" if week is None else f" in week {week!r:.40}")
+        raise InputError(
+            f"{given} is not a time in the scenario",
+            remedy=f"It lasts {self._duration:g} s from time 0, which is second "
+            f"{first_second:.3f} of week={first_week}.",
+        )

@@ -3,10 +3,10 @@
 from itertools import count, cycle, islice
 
 import pytest
-from support.messages import Air, gps_time
 
 from signalsim.messages import Broadcast
 from signalsim.signals import CATALOGUE
+from support.messages import Air, gps_time
 
 BLOCK_MS = 30_000
 BLOCKS = 100

@@ -1,9 +1,9 @@
 """With real navigation files, each message describes the orbit and clock that ranges follow."""
 
 import pytest
-from support.messages import Air, gps_time, range_errors
 
 from signalsim.signals import find_signal
+from support.messages import Air, gps_time, range_errors
 
 SIGNALS = {
     "G": ("L1CA", "L1C", "L2C", "L5"),

@@ -9,10 +9,10 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 from conftest import missing
-from support.messages import Air, gps_time
 
 from signalsim.signals import find_signal
 from signalsim.timescales import GpsTime
+from support.messages import Air, gps_time
 
 # Each sky starts at a time when no set is being handed over.
 SKIES = {
@@ -37,7 +37,10 @@ LAYOUTS = {
 ANGLES = ("m0", "omega", "omega0", "i0")
 
 
-@pytest.fixture(scope="module", params=SKIES)
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(sky, marks=[pytest.mark.slow] if SKIES[sky][1] else []) for sky in SKIES],
+)
 def air(request, shared):
     start, name = SKIES[request.param]
     files = {"ephemeris": {"name": str(shared / "data/nav" / f"{name}.rnx.gz")}} if name else {}

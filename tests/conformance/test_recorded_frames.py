@@ -7,11 +7,11 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-from support.messages import Air, gps_time
 
 from signalsim.messages import bcnav, cnav, coding, d1_d2, fillers, galileo, glonass, lnav
 from signalsim.messages.layout import Values
 from signalsim.timescales import GpsTime
+from support.messages import Air, gps_time
 
 MESSAGES = {
     "gps_lnav": lnav.GpsLnav,

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.messages import Air, gps_time
 
 from signalsim.messages import Broadcast
 from signalsim.signals import CATALOGUE, find_signal
 from signalsim.timescales import GpsTime
+from support.messages import Air, gps_time
 
 CHANNELS = [
     (satellite, signal)

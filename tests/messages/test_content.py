@@ -5,12 +5,13 @@ from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
-from support.messages import SENDERS, Air, gps_time, nearest, range_errors
 
 from signalsim.constants import WEEK
+from signalsim.messages import coding
 from signalsim.navdata import KeplerEphemeris
 from signalsim.navdata.dynamics import evaluate
 from signalsim.timescales import GpsTime
+from support.messages import SENDERS, Air, gps_time, nearest, range_errors
 
 pytestmark = pytest.mark.filterwarnings("error")
 each_message = pytest.mark.parametrize(("satellite", "signal"), SENDERS.values(), ids=SENDERS)
@@ -214,6 +215,7 @@ def test_the_reduced_almanac_places_every_satellite(long_run, message):
     assert found == {name for name in long_run.orbits.satellites if name[0] == satellite[0]}
 
 
+@pytest.mark.slow
 def test_the_glonass_almanac_gives_each_satellite_its_ascending_node():
     air = Air({"year": 2025, "month": 3, "day": 1, "hour": 21}, 12 * 3600)
     strings = [frame.fields for frame in air.frames("R07", "G1", 150)]
@@ -309,3 +311,21 @@ def test_the_ionosphere_model_is_sent(air, message):
         model, names = "BDGIM", [f"bdgim{index}" for index in range(1, 10)]
     frames = air.frames(satellite, signal, 750 if message == "LNAV" else 90)
     assert last_value(frames, *names) == list(air.orbits.ionosphere(model).coefficients)
+
+
+@pytest.mark.parametrize(
+    ("satellite", "signal", "checked_bits", "opening"),
+    [
+        ("S23", "L1CA", 250, [0x53 << 6 | 63, 0x9A << 6 | 63, 0xC6 << 6 | 63]),
+        ("C59", "B2b", 486, [63 << 8 | 0x55] * 3),
+        ("E11", "E6", 486, [0x3FFF] * 3),
+    ],
+)
+def test_dummy_messages_are_marked_and_pass_their_crc(
+    air, satellite, signal, checked_bits, opening
+):
+    frames = [
+        int("".join(map(str, f.bits[:checked_bits])), 2) for f in air.frames(satellite, signal, 3)
+    ]
+    assert [bits >> checked_bits - 14 for bits in frames] == opening
+    assert [coding.crc24q(bits) for bits in frames] == [0, 0, 0]

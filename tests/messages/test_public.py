@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from support.messages import every_signal_scenario, gps_time
 
-from signalsim import InputError, Scenario
-from signalsim.messages import NavigationMessages
+from signalsim import InputError, NavigationMessages, Scenario, Simulator
+from support.messages import every_signal_scenario, gps_time
 
 
 @pytest.fixture(scope="module")
@@ -17,6 +16,20 @@ def test_the_frame_at_a_time(messages):
     assert frame.start_ms == 1000 * (2400 * 604_800 + 36)
     assert frame.fields["tow"] == 42
     assert messages.frame("G05", "L1CA", -0.07).blocks == ("almanac",)
+    assert messages.frame("G05", "L1CA", 37.5, week=2400).start_ms == frame.start_ms
+
+
+@pytest.mark.parametrize(("satellite", "signal"), [("G05", "L1CA"), ("C59", "B2b"), ("R07", "G1")])
+def test_truth_names_the_symbol_that_is_arriving(satellite, signal):
+    scenario = every_signal_scenario(gps_time(2400, 0.01), 2)
+    messages = NavigationMessages(scenario)
+    with Simulator(scenario) as simulator:
+        for _ in range(50):
+            truth = simulator.truth(satellite, signal, component="data")
+            time, week = truth.transmit_time, truth.transmit_week
+            level = messages.symbols(satellite, signal, time, time + 1e-6, week=week)[0]
+            assert truth.symbol == (-1 if level else 1)
+            simulator.step(23)
 
 
 @pytest.mark.parametrize(("satellite", "signal"), [("G05", "L5"), ("C20", "B1I"), ("E11", "E5b")])
