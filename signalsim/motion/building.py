@@ -23,7 +23,7 @@ from signalsim.scenario.places import (
     SMALLEST_DISTANCE,
     CourseVelocity,
 )
-from signalsim.scenario.segments import LONGEST_DURATION
+from signalsim.scenario.segments import LARGEST_ACCELERATION, LONGEST_DURATION
 
 _CHECKPOINTS = np.linspace(0, 1, 33)
 _DIRECTIONS = {"east": 0, "north": 1, "up": 2}
@@ -112,9 +112,10 @@ def _check_limits(piece: Piece, start: float) -> None:
         raise InputError("the trajectory lasts more than a year", remedy="Times are in seconds.")
     elapsed = piece.duration * _CHECKPOINTS
     with np.errstate(all="ignore"):
-        distance, speed = np.linalg.norm(piece.state(elapsed)[:2], axis=-1)
+        distance, speed, acceleration = np.linalg.norm(piece.state(elapsed), axis=-1)
     for is_within, fault in (
         (speed <= 2 * LARGEST_SPEED, f"faster than {2 * LARGEST_SPEED / 1000:g} km/s"),
+        (acceleration <= 2 * LARGEST_ACCELERATION, "accelerating too hard"),
         (distance >= SMALLEST_DISTANCE, "deep inside the Earth"),
         (distance <= 2 * LARGEST_DISTANCE, f"more than {2 * LARGEST_DISTANCE:g} m away"),
     ):

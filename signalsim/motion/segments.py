@@ -14,6 +14,7 @@ from signalsim.motion.pieces import Cubic, Piece, Pose, Turn, unit
 from signalsim.scenario import segments
 
 _AT_REST = 1e-9  # m/s; braking to a halt leaves a rounding error with a direction of its own
+_INSTANT = 1e-100  # s; dividing by less could overflow
 _FASTEST_TURN = math.radians(36_000)  # rad/s
 
 Planned = tuple[Piece, float]
@@ -81,7 +82,7 @@ def _ramp(
 ) -> tuple[float, float]:
     """Duration and rate from any two of the three. The sign of the change overrules the rate's."""
     if duration is not None:
-        return duration, (change or 0.0) / duration if rate is None else rate
+        return duration, (change or 0.0) / max(duration, _INSTANT) if rate is None else rate
     assert rate is not None
     assert change is not None
     if abs(change) < _AT_REST:

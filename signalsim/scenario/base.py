@@ -8,6 +8,7 @@ line and the key path.
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -42,7 +43,7 @@ class SectionError(InputError):
 
 def fold(name: str) -> str:
     """Reduce a key or a name to what tells it from others."""
-    return name.strip().replace("_", "").casefold()
+    return unicodedata.normalize("NFKC", name).strip().replace("_", "").casefold()
 
 
 def choose(given: object, known: Iterable[str], what: str, at: Iterable[str | int] = ()) -> str:

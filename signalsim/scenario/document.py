@@ -37,6 +37,7 @@ _MISPLACED_MARKS = {
     "\uff0c": "Replace the full-width comma with a plain one.",
     "\uff1a": "Replace the full-width colon with a plain one.",
     "/": "Close the comment with */, or start it with //.",
+    "`": "Take out the Markdown fence around the JSON.",
     "<": "This looks like HTML or XML; a scenario is a JSON file.",
 }
 

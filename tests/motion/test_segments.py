@@ -122,6 +122,7 @@ def test_decimal_durations_add_up_exactly():
         (moving(), "no duration"),
         (moving(segment("Const", duration=1000), up=-1000), r"\[0\]: by .* deep inside the Earth"),
         (moving(segment("ConstAcc", duration=10, acceleration=1e5)), "faster than"),
+        (moving(segment("ConstAcc", duration=1e-9, speed=10)), "accelerating too hard"),
         (moving(*[segment("Const", duration=2e7)] * 2), r"\[1\]: .*more than a year"),
         (moving(*REST, oscillation={"amplitude": 1}), "exactly one of frequency"),
         (moving(*REST, oscillation={"amplitude": 1, "frequency": 100}), "too violent"),

@@ -64,6 +64,7 @@ SAME = {
     "comments": lambda text: text.replace(",\n", ', // "a": 1\n /* } \n */ # ]\n'),
     "trailing commas": lambda text: text.replace("}", ",}").replace("]", ",]"),
     "upper case": upper_case,
+    "full-width letters": lambda text: text.replace("GPS", "ＧＰＳ"),
     "snake case": lambda text: text.replace("initTime", "init_time"),
     "quoted values": lambda text: re.sub(r": ([0-9.]+|true)", r': "\1"', text),
     "escaped backslash": lambda text: text.replace("data/", "data\\\\"),
