@@ -22,6 +22,7 @@ from signalsim.timescales import GpsTime
 PAGE = 1800  # s
 _LEAD = 60  # s of the first page that lie before the start, where the first signals are sent
 _DEGREE = 9
+_KEPT_PAGES = 12  # of 20 kB for GPS, and 400 kB for all systems
 _ROW_STRIDE = 2 * PAGE  # sets the satellites apart in one sorted list of piece starts
 
 # Chebyshev-Lobatto nodes include both ends, so neighbouring pieces meet.
@@ -144,7 +145,7 @@ class Interpolator:
         self._rows = {satellite: row for row, satellite in enumerate(timelines)}
         self._lead = _LEAD + start.fraction
         origin = start.seconds - _LEAD
-        self._page = lru_cache(maxsize=4)(
+        self._page = lru_cache(maxsize=_KEPT_PAGES)(
             lambda number: Page(timelines, origin + number * PAGE, truths)
         )
 

@@ -25,11 +25,11 @@ class Grid(NamedTuple):
     wraps: bool = False
 
     def nearest(self, value: float) -> float:
-        value = round(value / self.step) * self.step
+        count = round(value / self.step)
         if self.wraps:
-            value = math.remainder(value, math.tau)
-            return self.lowest if value > self.highest + self.step / 2 else value
-        return min(max(value, self.lowest), self.highest)
+            half_turn = round(math.pi / self.step)
+            return ((count + half_turn) % (2 * half_turn) - half_turn) * self.step
+        return min(max(count * self.step, self.lowest), self.highest)
 
 
 def _signed(bits: int, power: int, unit: float = 1.0, centre: float = 0.0) -> Grid:

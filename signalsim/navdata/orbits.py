@@ -75,7 +75,7 @@ class Orbits:
 
     def states(self, satellites: Sequence[str], seconds: Floats) -> States:
         """At `seconds` of GPS time from the start: [K] for all satellites, or [S, K]."""
-        value, rate, valid = self._interpolator.sample(satellites, seconds)
+        value, rate, valid = self._interpolator.sample(self._known(satellites), seconds)
         position, velocity = value[:3].transpose(1, 2, 0), rate[:3].transpose(1, 2, 0)
         return States(position, velocity, value[3], rate[3], valid)
 
@@ -84,7 +84,7 @@ class Orbits:
     ) -> tuple[Floats, Floats]:
         """How far the signal's clock lies behind `clock_bias` in s, and its rate: each [S, K]."""
         value, rate, _ = self._interpolator.sample(
-            satellites, seconds, (signal.system, signal.name)
+            self._known(satellites), seconds, (signal.system, signal.name)
         )
         return value[0], rate[0]
 
@@ -139,12 +139,17 @@ class Orbits:
     def leap_notice(self, time: GpsTime) -> LeapNotice:
         return parameters.leap_notice(self.leap_seconds, time)
 
+    def _known(self, satellites: Sequence[str]) -> Sequence[str]:
+        for satellite in satellites:
+            if satellite not in self._timelines:
+                raise InputError(
+                    f"the scenario has no orbit for {satellite}",
+                    remedy=f"Choose from {' '.join(self.satellites)}.",
+                )
+        return satellites
+
     def _timeline(self, satellite: str) -> Timeline:
-        if satellite not in self._timelines:
-            raise InputError(
-                f"the scenario has no orbit for {satellite}",
-                remedy=f"Choose from {' '.join(self.satellites)}.",
-            )
+        self._known([satellite])
         return self._timelines[satellite]
 
     def _is_marked(self, satellite: str, second: float) -> bool:

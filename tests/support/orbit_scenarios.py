@@ -1,14 +1,17 @@
 """Scenarios and orbits for the tests of navigation data."""
 
+import dataclasses
 import warnings
 
 import numpy as np
 
 from signalsim.errors import SignalSimWarning
-from signalsim.navdata import Orbits
+from signalsim.navdata import Orbits, write_navigation
 from signalsim.navdata.dynamics import evaluate
+from signalsim.navdata.formats import read_navigation
 from signalsim.scenario import Scenario
 from signalsim.systems import SYSTEMS
+from signalsim.timescales import Calendar, GpsTime
 
 
 def scenario_at(start, systems="G", files=(), extrapolate=False, **sections):
@@ -51,3 +54,25 @@ def follow(record, start, seconds):
 
 def distance(first, second):
     return np.linalg.norm(first - second, axis=-1)
+
+
+def gps_time(*calendar):
+    return GpsTime.from_gps_calendar(Calendar(*calendar))
+
+
+def written(folder, orbits, version="3.05", name="nominal.rnx"):
+    write_navigation(orbits, folder / name, version)
+    return folder / name
+
+
+def records_in(path, near=None):
+    data = read_navigation(path, near or gps_time(2024, 1, 1))
+    return [record for table in data.tables for record in table.records()]
+
+
+def contents(path):
+    """All that is read from a file, in a form that compares by value."""
+    data = read_navigation(path, gps_time(2024, 1, 1))
+    records = [record for table in data.tables for record in table.records()]
+    parts = (*records, *data.almanacs, *data.ionospheres, *data.time_offsets)
+    return [dataclasses.asdict(part) for part in parts]

@@ -42,6 +42,7 @@ _AGL_LINES = 3
 
 def _read_yuma(text: str, near: GpsTime) -> Iterator[Almanac]:
     lines = [line for line in numbered_lines(text) if not line.text.lstrip().startswith("*")]
+    titled_weeks = {int(week) % 1024 for week in re.findall(r"(?i)\* *week +(\d{1,4})\b", text)}
     for block in _blocks(lines, len(_YUMA_LABELS)):
         entries = {}
         for line, (name, expected) in zip(block, _YUMA_LABELS.items(), strict=True):
@@ -50,6 +51,8 @@ def _read_yuma(text: str, near: GpsTime) -> Iterator[Almanac]:
                 raise line.error(f"expected the line of a YUMA almanac that gives {name}")
             entries[name] = line, field
         prn, health, week = (Line.whole(*entries.pop(name)) for name in ("id", "health", "week"))
+        if titled_weeks and week % 1024 not in titled_weeks:  # as when the last digits are cut off
+            raise block[-1].error(f"week {week} is not the week of the title")
         values = {name: Line.real(*entry) for name, entry in entries.items()}
         time = _gps_time(block[-1], week, values.pop("toa"), near)
         yield KeplerAlmanac(satellite=_gps_name(block[0], prn), time=time, health=health, **values)

@@ -1,0 +1,37 @@
+"""Loading navigation files, and asking for orbits."""
+
+import numpy as np
+import pytest
+
+from signalsim.constants import DAY
+from support.orbit_scenarios import gps_time, orbits_at, written
+
+FILES = {
+    "RINEX 3": ("BRDC00IGS_R_20240010000_01D_MN.rnx.gz", (2024, 1, 1, 1)),
+    "RINEX 4": ("BRD400DLR_S_20230710000_01D_MN.rnx.gz", (2023, 3, 12, 1)),
+}
+
+
+@pytest.mark.benchmark(group="loading a day's mixed navigation file")
+@pytest.mark.parametrize(("systems", "hours"), [("G", 1), ("GRECJS", 1), ("GREC", 22)])
+@pytest.mark.parametrize("version", FILES)
+def test_load(benchmark, shared, version, systems, hours):
+    name, start = FILES[version]
+    arguments = (start, systems, [shared / "data/nav" / name], hours * 3600)
+    assert len(benchmark.pedantic(orbits_at, arguments, rounds=5).satellites) > 30
+
+
+@pytest.mark.slow
+@pytest.mark.benchmark(group="loading a navigation file, by its length")
+@pytest.mark.parametrize("days", [1, 10])
+def test_load_grows_linearly(benchmark, tmp_path, days):
+    start = gps_time(2024, 1, 1)
+    path = written(tmp_path, orbits_at(start, "GEC", duration=days * DAY))
+    assert len(benchmark.pedantic(orbits_at, (start, "GEC", [path]), rounds=3).satellites) == 99
+
+
+@pytest.mark.benchmark(group="states of 12 satellites")
+@pytest.mark.parametrize("times", [1, 31, 1000])
+def test_states(benchmark, times):
+    orbits = orbits_at((2024, 1, 1))
+    assert benchmark(orbits.states, orbits.satellites[:12], np.arange(float(times))).valid.all()
