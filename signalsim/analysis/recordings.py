@@ -1,0 +1,186 @@
+"""Reading what `cosim.recorder` wrote, in constant memory. docs/recordings.md gives the format."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import msgpack
+import numpy as np
+
+from correlator_model import Dumps
+from correlator_model.tuning import MAX_TAPS
+from correlator_model.writes import WRITE_BYTES
+from signalsim.cosim.recorder import FORMAT_VERSION, MAGIC
+from signalsim.cosim.session import MAX_STEP_BYTES
+from signalsim.cosim.wire import dumps_from_plain, pack, unpack
+from signalsim.errors import InputError, warn
+from signalsim.scenario import Scenario
+
+MAX_ENTRY_BYTES = MAX_STEP_BYTES * 5 // 4  # a fast code ends more than one piece an epoch
+
+_READ_BYTES = 2**16
+
+
+class Writes(NamedTuple):
+    epoch: int
+    packed: bytes
+
+
+class Call(NamedTuple):
+    epoch: int
+    name: str
+    arguments: dict[str, Any]
+
+
+class Step(NamedTuple):
+    epoch: int
+    reached: int
+    plain: dict[str, Any]
+
+    @property
+    def dumps(self) -> Dumps:
+        return dumps_from_plain(self.plain)
+
+
+Entry = Writes | Call | Step
+
+# For each tag: its class, and the types of what follows the tag.
+_LAYOUTS: dict[str, tuple[type[Entry], tuple[type, ...]]] = {
+    "writes": (Writes, (int, bytes)),
+    "call": (Call, (int, str, dict)),
+    "step": (Step, (int, int, dict)),
+}
+
+
+class Recording:
+    """A recorded run. `options` are its seed, backend and the like."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.options = self._read_header()
+        self.scenario_content: dict[str, Any] = self.options.pop("scenario")
+
+    @property
+    def scenario(self) -> Scenario:
+        try:
+            return Scenario.from_dict(self.scenario_content)
+        except InputError as error:
+            error.file = self.path
+            raise
+
+    def dumps(self, channel: int | None = None) -> Dumps:
+        """Every dump of the run, or of one channel id, as if from a single step."""
+        parts = [Dumps(np.empty(0, np.int32), np.empty(0, np.int64), np.empty((0, 0), complex))]
+        for step in self.entries():
+            if isinstance(step, Step) and len(dumps := step.dumps):
+                rows = slice(None) if channel is None else dumps.channel == channel
+                parts.append(Dumps(dumps.channel[rows], dumps.epoch[rows], dumps.iq[rows]))
+        iq = np.zeros((sum(map(len, parts)), max(part.iq.shape[1] for part in parts)), complex)
+        row = 0
+        for part in parts:
+            iq[row : row + len(part), : part.iq.shape[1]] = part.iq
+            row += len(part)
+        channels = np.concatenate([part.channel for part in parts])
+        return Dumps(channels, np.concatenate([part.epoch for part in parts]), iq)
+
+    def entries(self) -> Iterator[Entry]:
+        """What happened, in order. A tail that a crash cut off is left out, with a warning."""
+        for offset, packed in self._packed_values():
+            if offset == 0:
+                continue
+            try:
+                entry = _checked_entry(unpack(packed))
+            except (ValueError, TypeError, KeyError):
+                raise self._damaged(offset) from None
+            yield entry
+
+    def _read_header(self) -> dict[str, Any]:
+        signature = pack(MAGIC)
+        with self._open() as file:
+            if file.read(1 + len(signature))[1:] != signature:
+                remedy = "Make one with `signalsim cosim --record FILE`, and unpack it if need be."
+                raise InputError("this is not a recording", remedy=remedy, file=self.path)
+        try:
+            _, version, *rest = unpack(next(self._packed_values())[1])
+        except (ValueError, TypeError, StopIteration):
+            raise self._damaged(0) from None
+        if version != FORMAT_VERSION:
+            cause = f"it is in format {version!r:.20}, but this SignalSim reads {FORMAT_VERSION}"
+            raise InputError(cause, remedy="Upgrade SignalSim.", file=self.path)
+        match rest:
+            case [{"scenario": dict()} as header] if _has_text_keys(header):
+                return dict(header)
+        raise self._damaged(0)
+
+    def _packed_values(self) -> Iterator[tuple[int, bytes]]:
+        """Each value is measured before it is built, so a false length allocates nothing."""
+        with self._open() as ahead, self._open() as file:
+            scanner = msgpack.Unpacker(
+                ahead, read_size=_READ_BYTES, max_buffer_size=MAX_ENTRY_BYTES
+            )
+            start = 0
+            while True:
+                try:
+                    scanner.skip()
+                except msgpack.OutOfData:
+                    break
+                except (msgpack.UnpackException, ValueError):
+                    raise self._damaged(start) from None
+                if scanner.tell() - start > MAX_ENTRY_BYTES:
+                    raise self._damaged(start)
+                packed = file.read(scanner.tell() - start)
+                # A power cut can leave zeros in place of the last blocks.
+                if packed == b"\0" and _only_zeros_follow(file):
+                    break
+                yield start, packed
+                start += len(packed)
+            if start and (left := file.seek(0, os.SEEK_END) - start):
+                warn(f"{self.path} is cut off; its last {left} bytes are left out")
+
+    def _open(self) -> BinaryIO:
+        try:
+            if self.path.is_fifo():
+                raise InputError("it is a pipe", remedy="Save it to a file first.", file=self.path)
+            return self.path.open("rb")
+        except OSError as error:
+            cause = f"cannot be read: {error.strerror}"
+            raise InputError(cause, remedy="Check the path.", file=self.path) from None
+
+    def _damaged(self, offset: int) -> InputError:
+        remedy = f"Its first {offset} bytes can be read alone." if offset else "Record it again."
+        place = f"byte {offset}"
+        return InputError("the recording is damaged", remedy=remedy, file=self.path, place=place)
+
+
+def _checked_entry(value: Any) -> Entry:
+    tag, *fields = value
+    kind, types = _LAYOUTS[tag]
+    if tuple(map(type, fields)) != types or fields[0] < 0:
+        raise ValueError(tag)
+    entry = kind(*fields)
+    match entry:
+        case Writes():
+            is_sound = len(entry.packed) % WRITE_BYTES == 0
+        case Call():
+            is_sound = _has_text_keys(entry.arguments)
+        case Step():
+            is_sound = entry.reached >= entry.epoch and _are_sound_dumps(entry.plain)
+    if not is_sound:
+        raise ValueError(tag)
+    return entry
+
+
+def _are_sound_dumps(plain: dict[str, Any]) -> bool:
+    width, arrays = plain["width"], (plain["channel"], plain["epoch"], plain["iq"])
+    if type(width) is not int or not 0 <= width <= MAX_TAPS or set(map(type, arrays)) != {bytes}:
+        return False
+    return len(dumps_from_plain(plain)) == 0 or width > 0
+
+
+def _has_text_keys(content: Any) -> bool:
+    return all(isinstance(key, str) for key in content)
+
+
+def _only_zeros_follow(file: BinaryIO) -> bool:
+    return not any(block.strip(b"\0") for block in iter(lambda: file.read(_READ_BYTES), b""))

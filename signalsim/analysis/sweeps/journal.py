@@ -1,0 +1,91 @@
+"""The trials that an unfinished sweep has done: a line of JSON each, after one that heads them."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple
+from pathlib import Path
+from typing import BinaryIO
+
+from pydantic import TypeAdapter
+
+from signalsim.analysis.sweeps.scores import Score
+from signalsim.errors import InputError, RunError
+
+MAGIC = "signalsim sweep journal"
+FORMAT_VERSION = 1
+
+_LONGEST_LINE = 2**16  # bytes
+_START_AFRESH = "Delete it to start afresh, or choose another folder."
+
+
+class Journal:
+    def __init__(self, file: BinaryIO, path: Path) -> None:
+        self._file, self._path = file, path
+
+    def read(self, fingerprint: str, trials: int) -> dict[int, Score]:
+        """What was done before. A line that was cut off is dropped, and its trial done again."""
+        heading = _line([MAGIC, FORMAT_VERSION, fingerprint])
+        self._file.seek(0)
+        found = self._file.readline(_LONGEST_LINE)
+        if not heading.startswith(found):
+            cause = "this is left from an unfinished sweep with another loop, settings or version"
+            raise InputError(cause, remedy=_START_AFRESH, file=self._path)
+        scores, end = {}, len(found) if found == heading else 0
+        checker = TypeAdapter(Score)
+        while (line := self._file.readline(_LONGEST_LINE)).endswith(b"\n"):
+            try:
+                number, *fields = json.loads(line)
+                if number not in range(trials):
+                    raise ValueError(number)
+                names = Score.__dataclass_fields__
+                scores[int(number)] = checker.validate_python(dict(zip(names, fields, strict=True)))
+            except (ValueError, TypeError, RecursionError):
+                break
+            end += len(line)
+        self._file.truncate(end)
+        if not end:
+            self._write(heading)
+        return scores
+
+    def add(self, number: int, score: Score) -> None:
+        self._write(_line([number, *astuple(score)]))
+
+    def _write(self, line: bytes) -> None:
+        try:
+            self._file.write(line)
+            self._file.flush()
+        except OSError as error:
+            raise RunError(f"{self._path}: writing failed: {error.strerror}") from error
+
+
+@contextmanager
+def open_journal(folder: Path) -> Iterator[Journal]:
+    """The file goes once the block has ended without error, or if it holds no trial."""
+    import fcntl
+
+    path = folder / "unfinished.jsonl"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = path.open("a+b")
+    except OSError as error:
+        remedy = "Name a folder that you may write to."
+        raise InputError(f"cannot be written: {error.strerror}", remedy=remedy, file=path) from None
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            remedy = "Wait for it, or choose another folder."
+            raise InputError("another sweep is running here", remedy=remedy, file=folder) from None
+        try:
+            yield Journal(file, path)
+        except BaseException:
+            file.seek(0)
+            if MAGIC.encode() in file.readline(_LONGEST_LINE) and not file.read(1):
+                path.unlink()
+            raise
+        path.unlink()
+
+
+def _line(content: list[object]) -> bytes:
+    return json.dumps(content).encode() + b"\n"
