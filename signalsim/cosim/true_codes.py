@@ -34,7 +34,7 @@ class TrueCodeBackend:
         local_trains = [
             (term, train)
             for term, (index, waveform) in enumerate(replica.terms)
-            for train in _trains(satellite, signal.components[index], waveform)
+            for train in code_trains(satellite, signal.components[index], waveform)
         ]
         pairings = [
             Pairing(index, component, sent, term, local)
@@ -58,12 +58,12 @@ def replica_noise_shape(
     """Rn of a true code. In parts of a longer code the lobes vary, and average to nearly none."""
     if component.period_ms > 1:
         return noise_shape(waveform, bandwidth)
-    (train,) = _trains(satellite, component, waveform)
+    (train,) = code_trains(satellite, component, waveform)
     return code_noise_shape(train, bandwidth)
 
 
 @lru_cache(maxsize=1024)
-def _trains(satellite: str, component: Component, waveform: Waveform) -> tuple[Train, ...]:
+def code_trains(satellite: str, component: Component, waveform: Waveform) -> tuple[Train, ...]:
     """A component's code on each pulse of a waveform."""
     factors = component.factors(satellite)
     return tuple(Train(component.length, factors, pulse) for pulse in waveform)
@@ -77,5 +77,5 @@ def _sent_trains(source: tuple[str, str], chip_rate: float) -> tuple[tuple[int, 
         (index, train)
         for index, component in enumerate(signal.components)
         if signal.chip_rate == chip_rate
-        for train in _trains(source[0], component, component.waveform)
+        for train in code_trains(source[0], component, component.waveform)
     )

@@ -17,6 +17,7 @@ from signalsim.scenario.delay import Delay
 from signalsim.scenario.diagnosis import Origin
 from signalsim.scenario.document import parse_document
 from signalsim.scenario.imu import ImuSection
+from signalsim.scenario.jammers import Jammer
 from signalsim.scenario.key_paths import KeyPath, assign, matching_key, parse_key_path
 from signalsim.scenario.multipath import Multipath
 from signalsim.scenario.orbits import OrbitOptions, OrbitSource
@@ -59,6 +60,7 @@ class Scenario(Section):
     receiver: Receiver = Field(default_factory=Receiver)
     other_receivers: OneOrMany[OtherReceiver] = ()
     multipath: Multipath = Field(default_factory=Multipath)
+    jammers: OneOrMany[Jammer] = ()
     spoofers: OneOrMany[Spoofer] = ()
     rdss: RdssSection = Field(default_factory=RdssSection)
     imu: ImuSection = Field(default_factory=ImuSection)
