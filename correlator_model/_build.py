@@ -7,6 +7,7 @@ from cffi import FFI
 SOURCES = Path("correlator_model/csrc")
 HEADERS = (
     "numbers.h",
+    "paths.h",
     "rays.h",
     "noise.h",
     "exchange.h",
@@ -17,7 +18,14 @@ HEADERS = (
 )
 
 # Without contraction every processor rounds alike, so a seed gives the same numbers on each.
-FLAGS = ["-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno", "-Wno-psabi"]
+FLAGS = [
+    "-std=c11",
+    "-O3",
+    "-ffp-contract=off",
+    "-fno-math-errno",
+    "-fno-semantic-interposition",
+    "-Wno-psabi",
+]
 
 
 def declarations(header: Path) -> str:

@@ -75,10 +75,13 @@ class Tuning:
 
         factor = self.noise_factor
         is_real = np.abs(factor.imag).max() < 1e-12
+        has_near_taps = max(map(abs, self.taps)) < self.code_length / 2 - 1
         fields = {
             "chip_rate": self.chip_rate,
             "chips_per_piece": self.chips_per_piece,
             "period": self.period_ms,
+            "inverse_piece": 1 / self.chips_per_piece,
+            "inverse_period": 1 / self.period_ms,
             "phase": self.phase,
             "tap_count": len(self.taps),
             "taps": pointer("double", self.taps, np.float64),
@@ -91,6 +94,7 @@ class Tuning:
                     "steps_per_chip": term.shape.steps_per_chip,
                     "secondary": pointer("int8_t", term.secondary, np.int8),
                     "secondary_length": len(term.secondary),
+                    "is_triangle": has_near_taps and len(term.shape.values) == 3,
                 }
                 for term in self.terms
             ],

@@ -5,6 +5,7 @@
 #include "ideal.h"
 
 #define LAST_NCO_FIELD CM_CODE_JUMP
+#define MOST_JOBS 16
 
 static void write_shared_nco(cm_bank *bank, cm_channel *addressed, int32_t field, double value)
 {
@@ -55,53 +56,65 @@ int64_t cm_apply(cm_bank *bank, const cm_write *writes, int64_t count)
     return -1;
 }
 
-/* Starts the sum on a dump's first piece, and adds to it on the others. */
-static inline void add_noise(cm_bank *bank, cm_channel *channel, int ordinal, int starts_dump)
+/* Also clears the sum, on a dump's first piece. */
+static void add_noise(cm_bank *bank, cm_channel *channel, int ordinal)
 {
     const cm_tuning *tuning = channel->tuning;
-    int lane = (int)(bank->epoch & (CM_BATCH - 1));
-    if (ordinal || channel->noise_batch != bank->epoch - lane) {
-        cm_make_noise(bank->vector_path, channel->noise_key, bank->epoch - lane, ordinal,
-                      tuning->tap_count, &tuning->noise_factor, channel->noise);
+    int lane = (int)(bank->epoch & (CM_BATCH - 1)), tap_count = tuning->tap_count;
+    if (bank->add_noise && (ordinal || channel->noise_batch != bank->epoch - lane)) {
+        cm_make_noise(bank->vector_path, channel->noise_key, bank->epoch - lane, ordinal, tap_count,
+                      &tuning->noise_factor, channel->noise);
         channel->noise_batch = ordinal ? -1 : bank->epoch - lane;
     }
-    for (int tap = 0; tap < tuning->tap_count; tap++) {
-        cm_complex noise = {channel->noise[tap].re[lane], channel->noise[tap].im[lane]};
-        channel->sum[tap] = starts_dump ? noise : cm_add(channel->sum[tap], noise);
-    }
+    const cm_tap_noise *noise = channel->noise; /* stays zero if the bank adds none */
+    cm_complex *sum = channel->sum;
+    if (channel->nco.piece == channel->dump_start)
+        for (int tap = 0; tap < tap_count; tap++)
+            sum[tap] = (cm_complex){noise[tap].re[lane], noise[tap].im[lane]};
+    else
+        for (int tap = 0; tap < tap_count; tap++)
+            sum[tap] = cm_add(sum[tap], (cm_complex){noise[tap].re[lane], noise[tap].im[lane]});
 }
 
-static inline void deliver(const cm_bank *bank, int32_t id, cm_channel *channel, cm_dumps *dumps)
+static void deliver(const cm_bank *bank, const cm_job *job, cm_dumps *dumps)
 {
+    cm_channel *channel = job->channel;
     int64_t row = dumps->count++;
+    int tap_count = channel->tuning->tap_count;
     double *iq = &dumps->iq[2 * row * dumps->width];
-    dumps->channel[row] = id;
+    dumps->channel[row] = job->id;
     dumps->epoch[row] = bank->epoch;
-    for (int tap = 0; tap < dumps->width; tap++) {
-        cm_complex value = tap < channel->tuning->tap_count ? channel->sum[tap] : (cm_complex){0};
-        memcpy(&iq[2 * tap], &value, sizeof value);
-    }
+    memcpy(iq, channel->sum, (size_t)tap_count * sizeof *channel->sum);
+    for (int64_t index = 2 * tap_count; index < 2 * dumps->width; index++)
+        iq[index] = 0;
     channel->dump_start += channel->integration + channel->next_shift;
     channel->integration = channel->next_integration;
     channel->next_shift = 0;
 }
 
-static inline void integrate(cm_bank *bank, int32_t id, const cm_piece *piece, int ordinal,
-                             cm_dumps *dumps)
+/* Pieces that wait to be correlated together, at most one of each channel. */
+typedef struct {
+    int count;
+    cm_job jobs[MOST_JOBS];
+} job_list;
+
+static void finish_jobs(cm_bank *bank, job_list *list, cm_dumps *dumps)
 {
-    cm_channel *channel = bank->channels[id];
-    int starts_dump = piece->number == channel->dump_start;
-    if (bank->add_noise)
-        add_noise(bank, channel, ordinal, starts_dump);
-    else if (starts_dump)
-        memset(channel->sum, 0, (size_t)channel->tuning->tap_count * sizeof *channel->sum);
-    (bank->correlate ? bank->correlate : cm_correlate_ideal)(bank, channel, piece, channel->sum);
-    if (piece->number == channel->dump_start + channel->integration - 1)
-        deliver(bank, id, channel, dumps);
+    const cm_job *end = list->jobs + list->count;
+    if (!bank->correlate)
+        cm_correlate_ideal(bank, list->jobs, list->count);
+    for (const cm_job *job = list->jobs; job != end; job++) {
+        cm_channel *channel = job->channel;
+        if (bank->correlate)
+            bank->correlate(bank, channel, &job->piece, channel->sum);
+        if (job->piece.number == channel->dump_start + channel->integration - 1)
+            deliver(bank, job, dumps);
+    }
+    list->count = 0;
 }
 
 /* Carries a channel from the epoch before the bank's up to it. */
-static inline void advance(cm_bank *bank, int32_t id, cm_dumps *dumps)
+static void advance(cm_bank *bank, int32_t id, job_list *list, cm_dumps *dumps)
 {
     cm_channel *channel = bank->channels[id];
     cm_nco *nco = &channel->nco;
@@ -110,8 +123,14 @@ static inline void advance(cm_bank *bank, int32_t id, cm_dumps *dumps)
     double chips_per_epoch = nco->code_freq[1] / 1000;
 
     for (int ordinal = 0; nco->chips + chips_per_epoch >= length; ordinal++) {
+        if (ordinal || list->count == MOST_JOBS)
+            finish_jobs(bank, list, dumps);
         if (nco->piece >= channel->dump_start) {
-            cm_piece piece = {
+            add_noise(bank, channel, ordinal);
+            cm_job *job = &list->jobs[list->count++];
+            job->id = id;
+            job->channel = channel;
+            job->piece = (cm_piece){
                 .number = nco->piece,
                 .epoch = bank->epoch,
                 .alpha = (length - nco->chips) / chips_per_epoch,
@@ -121,7 +140,6 @@ static inline void advance(cm_bank *bank, int32_t id, cm_dumps *dumps)
                 .code_freq = {nco->code_freq[0], nco->code_freq[1]},
                 .carrier_freq = {nco->carrier_freq[0], nco->carrier_freq[1]},
             };
-            integrate(bank, id, &piece, ordinal, dumps);
         }
         nco->piece++;
         nco->chips -= length;
@@ -138,7 +156,7 @@ static inline void advance(cm_bank *bank, int32_t id, cm_dumps *dumps)
     nco->carrier_freq[0] = nco->carrier_freq[1];
 }
 
-static inline void watch(cm_bank *bank, cm_channel *channel)
+static void watch(cm_bank *bank, cm_channel *channel)
 {
     if (!channel->watch)
         return;
@@ -159,8 +177,11 @@ void cm_run(cm_bank *bank, int64_t last_epoch, cm_dumps *dumps)
 {
     while (bank->epoch < last_epoch && !bank->stopped) {
         bank->epoch++;
+        job_list list;
+        list.count = 0;
         for (int index = 0; index < bank->open_count; index++)
-            advance(bank, bank->open[index], dumps);
+            advance(bank, bank->open[index], &list, dumps);
+        finish_jobs(bank, &list, dumps);
         for (int index = 0; index < bank->open_count; index++)
             watch(bank, bank->channels[bank->open[index]]);
         /* Only now, because channels that share an NCO must all be at the same epoch. */

@@ -19,6 +19,7 @@ typedef struct {
     const cm_complex *shape;
     const int8_t *secondary; /* +1 or -1 */
     int32_t secondary_length;
+    int32_t is_triangle; /* one chip each way, and no tap is so far out that it could wrap round */
 } cm_term;
 
 /* What a channel listens for. It belongs to Python and never changes. */
@@ -26,6 +27,7 @@ typedef struct {
     double chip_rate;       /* chips/s */
     double chips_per_piece;
     int64_t period;         /* ms of the primary code */
+    double inverse_piece, inverse_period; /* to spare the kernel two divisions */
     double phase;           /* cycles: the component's fixed carrier phase */
     int32_t tap_count, term_count;
     const double *taps;     /* chips, positive early */
@@ -105,9 +107,9 @@ static inline int64_t cm_modulo(int64_t value, int64_t period)
  * local piece by `whole` plus `rest` ms, kept apart for precision; the local code is `chips` in. */
 static inline double cm_code_error(const cm_tuning *tuning, int64_t whole, double rest, double chips)
 {
-    double lead = cm_wrap((double)whole, (double)tuning->period) + rest;
-    return cm_wrap(lead * tuning->chips_per_piece - chips,
-                   (double)tuning->period * tuning->chips_per_piece);
+    double period = (double)tuning->period, lead = (double)whole;
+    lead -= period * cm_round((lead + rest - chips * tuning->inverse_piece) * tuning->inverse_period);
+    return (lead + rest) * tuning->chips_per_piece - chips;
 }
 
 /* What a term of the replica is multiplied by in a piece: its secondary chip if that is wiped. */

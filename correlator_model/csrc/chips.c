@@ -234,7 +234,7 @@ INLINE void add_ray(cm_bank *bank, const cm_channel *channel, const cm_piece *pi
 {
     const cm_tuning *tuning = channel->tuning;
     cm_arrival arrival = cm_average_ray(bank->block, first->ray, tuning->chip_rate, piece, local);
-    if (arrival.peak.re == 0 && arrival.peak.im == 0)
+    if (arrival.amplitude.re == 0 && arrival.amplitude.im == 0)
         return;
     double per_ms = tuning->chips_per_piece, sent_ms = floor(arrival.sent);
     encounter meeting = {
@@ -253,7 +253,8 @@ INLINE void add_ray(cm_bank *bank, const cm_channel *channel, const cm_piece *pi
     if (count < 1)
         return;
     double cycles_per_chip = arrival.roll / span;
-    meeting.weight = cm_scale(arrival.peak, cm_sinc(cycles_per_chip) / ((double)count * UNIT));
+    cm_complex peak = cm_multiply(arrival.amplitude, cm_phasor(arrival.phase));
+    meeting.weight = cm_scale(peak, cm_sinc(cycles_per_chip) / ((double)count * UNIT));
     tabulate_row(&meeting, cycles_per_chip);
 
     int runs = (count + LONGEST_RUN - 1) / LONGEST_RUN, points = cm_smear_points(arrival.slide);

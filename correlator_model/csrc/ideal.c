@@ -1,9 +1,45 @@
+/* The work goes in three passes over many channels: averages, phasors, taps. Done channel by
+ * channel it is one long chain of dependent steps, on which the processor mostly waits. */
 #include "ideal.h"
 
 #include "stretch.h"
 
-static inline void add_shape(const cm_tuning *tuning, const cm_term *term, double code_error,
-                             cm_complex peak, cm_complex *restrict sum)
+#define BATCH_SIZE 32
+
+/* What one ray gives to one code of a replica, over one stretch. */
+typedef struct {
+    int count;
+    cm_channel *channel[BATCH_SIZE];
+    const cm_term *term[BATCH_SIZE];
+    double re[BATCH_SIZE], im[BATCH_SIZE]; /* the amplitude, and then the peak */
+    double phase[BATCH_SIZE], roll[BATCH_SIZE];
+    double code_error[BATCH_SIZE], slide[BATCH_SIZE];
+} batch;
+
+static void turn_amplitudes(batch *parts)
+{
+    for (int part = 0; part < parts->count; part++) {
+        cm_complex amplitude = {parts->re[part], parts->im[part]};
+        cm_complex peak = cm_multiply(amplitude, cm_phasor(parts->phase[part]));
+        double loss = cm_sinc(parts->roll[part]);
+        parts->re[part] = peak.re * loss;
+        parts->im[part] = peak.im * loss;
+    }
+}
+
+/* Unfiltered BPSK, with the whole tap set on one side of the code's far point. */
+static void add_triangle(const cm_tuning *tuning, double code_error, cm_complex peak,
+                         cm_complex *restrict sum)
+{
+    const double *restrict taps = tuning->taps;
+    for (int tap = 0; tap < tuning->tap_count; tap++) {
+        double height = 1 - fabs(code_error - taps[tap]);
+        sum[tap] = cm_add(sum[tap], cm_scale(peak, 0.5 * (height + fabs(height))));
+    }
+}
+
+static void add_table(const cm_tuning *tuning, const cm_term *term, double code_error,
+                      cm_complex peak, cm_complex *restrict sum)
 {
     double code_length = (double)tuning->period * tuning->chips_per_piece;
     double centre = term->shape_centre;
@@ -22,43 +58,76 @@ static inline void add_shape(const cm_tuning *tuning, const cm_term *term, doubl
     }
 }
 
-static void add_smeared_shape(const cm_tuning *tuning, const cm_term *term, double code_error,
-                              double slide, cm_complex peak, cm_complex *sum)
+static void add_to_taps(cm_channel *channel, const cm_term *term, double code_error, double slide,
+                        cm_complex peak)
 {
-    int points = cm_smear_points(slide);
-    for (int point = 0; point < points; point++)
-        add_shape(tuning, term, code_error + slide * ((point + 0.5) / points - 0.5),
-                  cm_scale(peak, 1.0 / points), sum);
-}
-
-static inline void add_ray(cm_bank *bank, const cm_channel *channel, int32_t ray,
-                           const cm_piece *piece, const cm_stretch *local, cm_complex *sum)
-{
-    const cm_tuning *tuning = channel->tuning;
-    int64_t prev = piece->epoch - 1;
-    cm_arrival arrival = cm_average_ray(bank->block, ray, tuning->chip_rate, piece, local);
-    cm_complex peak = cm_scale(arrival.peak, cm_sinc(arrival.roll));
-    double code_error =
-        cm_code_error(tuning, bank->origin + prev - piece->number, arrival.sent, local->chips);
-
-    for (int index = 0; index < tuning->term_count; index++) {
-        const cm_term *term = &tuning->terms[index];
-        int sign =
-            cm_symbol_at(&bank->block->rays[ray], term->component, (double)prev + arrival.sent) *
-            cm_local_secondary(channel, term, piece->number);
-        if (fabs(arrival.slide) <= CM_LARGEST_UNSMEARED_SLIDE)
-            add_shape(tuning, term, code_error, cm_scale(peak, sign), sum);
-        else
-            add_smeared_shape(tuning, term, code_error, arrival.slide, cm_scale(peak, sign), sum);
+    if (fabs(slide) > CM_LARGEST_UNSMEARED_SLIDE) {
+        int points = cm_smear_points(slide);
+        for (int point = 0; point < points; point++)
+            add_table(channel->tuning, term, code_error + slide * ((point + 0.5) / points - 0.5),
+                      cm_scale(peak, 1.0 / points), channel->sum);
+    } else if (term->is_triangle) {
+        add_triangle(channel->tuning, code_error, cm_multiply(peak, term->shape[1]), channel->sum);
+    } else {
+        add_table(channel->tuning, term, code_error, peak, channel->sum);
     }
 }
 
-void cm_correlate_ideal(cm_bank *bank, const cm_channel *channel, const cm_piece *piece,
-                        cm_complex *sum)
+static void finish(batch *parts)
 {
-    cm_stretch stretches[2];
-    int stretch_count = cm_cut_piece(piece, stretches);
-    for (int stretch = 0; stretch < stretch_count; stretch++)
-        for (int index = 0; index < channel->ray_count; index++)
-            add_ray(bank, channel, channel->rays[index], piece, &stretches[stretch], sum);
+    turn_amplitudes(parts);
+    for (int part = 0; part < parts->count; part++)
+        add_to_taps(parts->channel[part], parts->term[part], parts->code_error[part],
+                    parts->slide[part], (cm_complex){parts->re[part], parts->im[part]});
+    parts->count = 0;
+}
+
+static void add_ray(cm_bank *bank, const cm_job *job, int32_t ray, const cm_stretch *local,
+                    batch *parts)
+{
+    const cm_tuning *tuning = job->channel->tuning;
+    const cm_piece *piece = &job->piece;
+    int64_t prev = piece->epoch - 1;
+    cm_arrival arrival = cm_average_ray(bank->block, ray, tuning->chip_rate, piece, local);
+    double code_error =
+        cm_code_error(tuning, bank->origin + prev - piece->number, arrival.sent, local->chips);
+
+    for (const cm_term *term = tuning->terms; term != tuning->terms + tuning->term_count; term++) {
+        if (parts->count == BATCH_SIZE)
+            finish(parts);
+        int part = parts->count++;
+        int sign =
+            cm_symbol_at(&bank->block->rays[ray], term->component, (double)prev + arrival.sent) *
+            cm_local_secondary(job->channel, term, piece->number);
+        parts->channel[part] = job->channel;
+        parts->term[part] = term;
+        parts->re[part] = sign * arrival.amplitude.re;
+        parts->im[part] = sign * arrival.amplitude.im;
+        parts->phase[part] = arrival.phase;
+        parts->roll[part] = arrival.roll;
+        parts->code_error[part] = code_error;
+        parts->slide[part] = arrival.slide;
+    }
+}
+
+static void correlate(cm_bank *bank, const cm_job *jobs, int count)
+{
+    batch parts;
+    parts.count = 0;
+    for (const cm_job *job = jobs; job != jobs + count; job++) {
+        cm_stretch stretches[2];
+        int stretch_count = cm_cut_piece(&job->piece, stretches);
+        for (int stretch = 0; stretch < stretch_count; stretch++)
+            for (int index = 0; index < job->channel->ray_count; index++)
+                add_ray(bank, job, job->channel->rays[index], &stretches[stretch], &parts);
+    }
+    finish(&parts);
+}
+
+CM_DEFINE_PATHS(correlate_on, (cm_bank * bank, const cm_job *jobs, int count),
+                correlate(bank, jobs, count));
+
+void cm_correlate_ideal(cm_bank *bank, const cm_job *jobs, int count)
+{
+    correlate_on[bank->vector_path](bank, jobs, count);
 }

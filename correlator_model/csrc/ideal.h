@@ -4,7 +4,13 @@
 
 #include "bank.h"
 
-void cm_correlate_ideal(cm_bank *bank, const cm_channel *channel, const cm_piece *piece,
-                        cm_complex *sum);
+typedef struct {
+    int32_t id;
+    cm_channel *channel;
+    cm_piece piece;
+} cm_job;
+
+/* Adds each job's piece to its channel's sum. */
+void cm_correlate_ideal(cm_bank *bank, const cm_job *jobs, int count);
 
 #endif

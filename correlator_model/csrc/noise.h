@@ -5,6 +5,8 @@
 
 #include <stdint.h>
 
+#include "paths.h"
+
 /* cffi: begin */
 #define CM_MAX_TAPS 64
 #define CM_BATCH 16 /* epochs */
@@ -16,11 +18,6 @@ typedef struct {
 typedef struct {
     float re[CM_BATCH], im[CM_BATCH];
 } cm_tap_noise;
-
-enum { CM_PORTABLE, CM_AVX2, CM_AVX512 };
-
-/* The widest path that this processor has. All paths give the same numbers. */
-int cm_widest_path(void);
 
 /* Noise for the pieces delivered from `first_epoch`, a multiple of CM_BATCH. `ordinal` is 1 for
  * the second piece of an epoch. White noise has the index 256 epoch + 128 ordinal + tap. */

@@ -66,11 +66,13 @@ static inline cm_complex cm_phasor(double cycles)
     return (cm_complex){cosine * cosine - sine * sine, 2 * sine * cosine};
 }
 
-/* sin(pi x) / (pi x) */
+/* sin(pi x) / (pi x), without a branch so that loops over it can be vectorised. */
 static inline double cm_sinc(double x)
 {
-    double angle = CM_PI * x;
-    return fabs(x) <= 0.5 ? cm_sine_ratio(angle * angle) : cm_phasor(0.5 * x).im / angle;
+    double whole = cm_round(x), angle = CM_PI * (x - whole);
+    double parity = 1 - 2 * fabs(whole - 2 * cm_round(0.5 * whole));
+    const double tiny = 1e-100; /* makes 0 / 0 come out as 1 */
+    return parity * cm_sine_ratio(angle * angle) * ((x - whole + tiny) / (x + tiny));
 }
 
 #endif

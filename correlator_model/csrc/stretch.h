@@ -22,7 +22,8 @@ typedef struct {
 
 /* A ray against the local NCOs over a stretch. */
 typedef struct {
-    cm_complex peak; /* amplitude and mean phase difference, before any loss */
+    cm_complex amplitude; /* before any loss */
+    double phase;    /* cycles: the mean difference */
     double roll;     /* cycles by which the phase difference grows */
     double slide;    /* chips by which the code difference grows */
     double sent;     /* mean transmit time, in ms from prev */
@@ -80,8 +81,8 @@ static inline cm_arrival cm_average_ray(cm_block *block, int32_t ray, double chi
     cm_complex gain =
         cm_add(cm_scale(prev2->gain, local->before), cm_scale(prev->gain, local->after));
     return (cm_arrival){
-        .peak = cm_multiply(cm_scale(gain, sqrt(2 * CM_EPOCH)),
-                            cm_phasor(phase - local->carrier_phase)),
+        .amplitude = cm_scale(gain, sqrt(2 * CM_EPOCH)),
+        .phase = phase - local->carrier_phase,
         .roll = (doppler - local->carrier_freq) * seconds,
         .slide = (chip_rate * (1 - prev->delay_rate) - local->code_freq) * seconds,
         .sent = local->late_weight - local->early_weight -
