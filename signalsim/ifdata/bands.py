@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,8 @@ def scenario_bands(scenario: Scenario, default_format: str) -> list[Band]:
     ] or [_band(scenario, shared, default_format, "output")]
     for signal in scenario.signals:
         _warn_of_misfit(signal, bands)
+    for band in bands:
+        _warn_of_twins(band.signals(scenario))
     return bands
 
 
@@ -204,4 +207,14 @@ def _warn_of_misfit(signal: Signal, bands: list[Band]) -> None:
             warn(
                 f"the sample rate is a multiple of the chip rate of {title(signal)}, so its code "
                 "phase shows in steps of a whole sample; a slightly different rate avoids that"
+            )
+
+
+def _warn_of_twins(signals: list[Signal]) -> None:
+    for part, whole in permutations(signals, 2):
+        codes, all_codes = ({each.code for each in one.components} for one in (part, whole))
+        if codes < all_codes:
+            warn(
+                f"{title(whole)} already contains {part.name}, which is now in the samples twice; "
+                "select one or the other"
             )

@@ -34,7 +34,7 @@ _FIRST_SCENE_EPOCHS = 100
 _LONGEST_SCENE_EPOCHS = 20_000
 _LONG_CODE_SCENE_EPOCHS = 200
 _POWER_PROBES = 16
-_MOST_THREADS = 32  # each has two blocks in memory
+_MOST_THREADS = 32  # each holds a block in memory
 
 _PATHS = {"avx512": lib.IF_AVX512, "avx2": lib.IF_AVX2, "portable": lib.IF_PORTABLE}
 VECTOR_PATHS = {name: path for name, path in _PATHS.items() if lib.if_path_available(path)}
@@ -230,7 +230,7 @@ def in_order(
     try:
         for task in tasks:
             pending.append(pool.submit(task))
-            if len(pending) > 2 * threads:
+            if len(pending) > threads + 2:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

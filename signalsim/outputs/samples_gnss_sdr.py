@@ -153,10 +153,12 @@ def _channels(signal: Signal, count: int, doppler_max: int) -> dict[str, object]
         f"{acquisition}.pfa": 0.001,
         f"{acquisition}.doppler_max": doppler_max,
         f"{acquisition}.doppler_step": blocks.doppler_step,
+        f"{acquisition}.bit_transition_flag": True,  # or a symbol edge splits the Doppler peak
         f"{acquisition}.blocking": True,
         f"{tracking}.implementation": blocks.tracking,
         f"{tracking}.pll_bw_hz": blocks.pll_bandwidth,
         f"{tracking}.dll_bw_hz": 1.0,
+        f"{tracking}.pull_in_time_s": 2,
         f"TelemetryDecoder_{blocks.key}.implementation": blocks.decoder,
         **dict(blocks.settings),
     }

@@ -11,6 +11,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 CA, L5, G1, E1 = (
     system_signal(*key) for key in (("G", "L1CA"), ("G", "L5"), ("R", "G1"), ("E", "E1"))
 )
+E5, E5A = system_signal("E", "E5"), system_signal("E", "E5a")
 
 
 def bands(**keys):
@@ -36,6 +37,7 @@ def test_the_centre_defaults_to_the_signals_and_a_real_if_to_a_quarter_of_the_ra
         ({"systemSelect": selection(CA, L5), "centerFreq": 1575.42}, "GPS L5 .* is left out"),
         ({"systemSelect": selection(E1)}, "Galileo E1 .* aliases"),
         ({"systemSelect": selection(G1), "sampleFreq": 4}, "frequency channels outside"),
+        ({"systemSelect": selection(E5, E5A), "sampleFreq": 60}, "E5a, which is now in .* twice"),
         ({"sampleFreq": 4.092}, "multiple of the chip rate"),
         ({"sections": {"receiver": {"bandwidth": 20}}}, "filtered to 2.6 MHz"),
     ],

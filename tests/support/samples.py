@@ -61,6 +61,8 @@ def direct_samples(supply, start_ms, rate, mixer, first, count):
     values = block.at(seconds)
     total = np.zeros(count, dtype=complex)
     for row, ray in enumerate(block.rays):
+        if abs(ray.carrier - mixer) > 50e6:  # in another band
+            continue
         cycles = values.carrier_phase[row] + (ray.carrier - mixer) * seconds
         sent_ms = 1000 * (seconds - values.code_delay[row])
         envelope = _envelope(supply, ray, start_ms, sent_ms)
