@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Any
 from signalsim.errors import InputError, RunError, SignalSimError, SignalSimWarning
 
 if TYPE_CHECKING:
-    from signalsim.cosim import Channel, Dumps, Metrics, Simulator, Truth, connect
+    from signalsim.cosim import (
+        Acquisition,
+        Channel,
+        Dumps,
+        Metrics,
+        Registers,
+        Simulator,
+        Truth,
+        connect,
+    )
     from signalsim.ifdata import IfSamples
     from signalsim.messages import Frame, NavigationMessages
     from signalsim.motion import Imu
@@ -20,6 +29,7 @@ if TYPE_CHECKING:
     from signalsim.signals import secondary_code, spreading_code
 
 __all__ = [
+    "Acquisition",
     "Channel",
     "Dumps",
     "Frame",
@@ -30,6 +40,7 @@ __all__ = [
     "NavigationMessages",
     "Observations",
     "Rdss",
+    "Registers",
     "RunError",
     "Scenario",
     "SignalSimError",
@@ -48,7 +59,16 @@ __all__ = [
 
 # Loaded on first use, so that `signalsim --help` and the pytest plugin start at once.
 _HOMES = {
-    "cosim": ("Channel", "Dumps", "Metrics", "Simulator", "Truth", "connect"),
+    "cosim": (
+        "Acquisition",
+        "Channel",
+        "Dumps",
+        "Metrics",
+        "Registers",
+        "Simulator",
+        "Truth",
+        "connect",
+    ),
     "ifdata": ("IfSamples",),
     "messages": ("Frame", "NavigationMessages"),
     "motion": ("Imu",),

@@ -8,10 +8,10 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from signalsim.cli import build, check, control, cosim, demo, run, serve, signals, verify
+from signalsim.cli import build, check, control, cosim, demo, engines, run, serve, signals, verify
 from signalsim.errors import InputError, SignalSimError
 
-_COMMANDS = (demo, check, run, build, cosim, serve, control, verify, signals)
+_COMMANDS = (demo, check, run, build, cosim, serve, control, verify, signals, engines)
 
 app = typer.Typer(
     add_completion=False,

@@ -28,6 +28,9 @@ def command(
     breaks: lockstep.Breaks = None,
     record: lockstep.Record = None,
     pace: lockstep.Pace = None,
+    engine: lockstep.Engine = None,
+    strict: lockstep.Strict = False,
+    register_log: lockstep.RegisterLog = None,
     timeout: Annotated[
         float | None,
         typer.Option(min=0, max=1e6, metavar="SECONDS", help="Kill the command after this long."),
@@ -54,6 +57,9 @@ def command(
         breakpoints=tuple(breaks or ()),
         record=record,
         pace=pace,
+        engine=engine,
+        strict=strict,
+        register_log=register_log,
     )
     if program[0].endswith(".so"):
         if bind or keys or timeout is not None:

@@ -33,6 +33,16 @@ Record = Annotated[
 Pace = Annotated[
     float | None, typer.Option(metavar="TIMES", help="Run at this multiple of real time.")
 ]
+Engine = Annotated[
+    str | None,
+    typer.Option(metavar="NAME|PATH", help="Registers for firmware; see `signalsim engines`."),
+]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Stop at a bad register access, overflow or unread dump.")
+]
+RegisterLog = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Log register traffic, as text or to FILE.vcd.")
+]
 KeyFile = Annotated[
     Path | None,
     typer.Option("--keys", metavar="FILE", help="CURVE keys; a server makes the file if need be."),

@@ -21,6 +21,9 @@ def command(
     breaks: lockstep.Breaks = None,
     record: lockstep.Record = None,
     pace: lockstep.Pace = None,
+    engine: lockstep.Engine = None,
+    strict: lockstep.Strict = False,
+    register_log: lockstep.RegisterLog = None,
     keys: lockstep.KeyFile = None,
     insecure: lockstep.Insecure = False,
 ) -> None:
@@ -38,6 +41,9 @@ def command(
         breakpoints=tuple(breaks or ()),
         record=record,
         pace=pace,
+        engine=engine,
+        strict=strict,
+        register_log=register_log,
     )
     server = Server(
         Scenario.load(scenario),

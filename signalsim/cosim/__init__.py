@@ -3,11 +3,30 @@
 from correlator_model import Dumps, Nco
 
 # Importing these offers their operations to clients.
-from signalsim.cosim import channel_operations, run_operations, snapshots, vehicle_operations  # noqa: F401
+from signalsim.cosim import (  # noqa: F401
+    acquisition,
+    channel_operations,
+    engine_operations,
+    run_operations,
+    snapshots,
+    vehicle_operations,
+)
+from signalsim.cosim.acquisition_results import Acquisition
 from signalsim.cosim.channel import Channel
+from signalsim.cosim.engine_registers import Registers
 from signalsim.cosim.metrics import Metrics
 from signalsim.cosim.remote import connect
 from signalsim.cosim.simulator import Simulator
 from signalsim.cosim.truth import Truth
 
-__all__ = ["Channel", "Dumps", "Metrics", "Nco", "Simulator", "Truth", "connect"]
+__all__ = [
+    "Acquisition",
+    "Channel",
+    "Dumps",
+    "Metrics",
+    "Nco",
+    "Registers",
+    "Simulator",
+    "Truth",
+    "connect",
+]

@@ -1,6 +1,7 @@
 """How a run is set up, apart from its scenario."""
 
 import math
+import os
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -20,6 +21,9 @@ class Options:
     breakpoints: tuple[str, ...] = ()
     record: Path | None = None
     pace: float | None = None  # times real time; None: as fast as possible
+    engine: str | os.PathLike[str] | None = None  # a name, or the path of its files
+    strict: bool = False  # whether a mistake of the firmware's stops the run
+    register_log: Path | None = None
 
     def __post_init__(self) -> None:
         seed, pace = self.seed, self.pace
@@ -30,6 +34,9 @@ class Options:
         if self.backend not in BACKENDS:
             remedy = suggest(str(self.backend), BACKENDS)
             raise InputError(f"there is no backend {self.backend!r:.40}", remedy=remedy)
+        if self.engine is None and (self.strict or self.register_log):
+            remedy = "Name one with --engine or engine=."
+            raise InputError("strict mode and the register log need an engine", remedy=remedy)
         if pace is not None and not (isinstance(pace, Real) and 1e-6 <= pace < math.inf):
             remedy = "Give a positive multiple of real time, such as 1."
             raise InputError(f"the pace cannot be {pace!r:.40}", remedy=remedy)

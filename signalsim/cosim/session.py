@@ -11,6 +11,7 @@ from correlator_model import ChannelBank, Dumps, Tuning
 from correlator_model.bank import Backend
 from correlator_model.writes import WRITE_BYTES, RefusedWriteError
 from signalsim.cosim.breakpoints import Breakpoint, Breakpoints
+from signalsim.cosim.engines import Attachment
 from signalsim.cosim.faults import FaultySky
 from signalsim.cosim.metrics import Metrics, plain_watch
 from signalsim.cosim.operations import find_operation
@@ -70,6 +71,9 @@ class Session:
             self.add_breakpoint(condition)
         self._wait = wait
         self._pacer = Pacer(options.pace) if options.pace else None
+        self._recorder: Recorder | None = None
+        self.attachment = None if options.engine is None else Attachment(self)
+        # Only now, so that a mistake in the engine leaves an earlier recording as it was.
         self._recorder = Recorder(options.record, self._header()) if options.record else None
 
     @property
@@ -110,6 +114,10 @@ class Session:
     def close(self) -> None:
         if self._recorder:
             self._recorder.close()
+        # The engine refers back to the session, and would keep it until a collection.
+        attachment, self.attachment = self.attachment, None
+        if attachment:
+            attachment.engine.close()
 
     def opening(self, channel: int) -> Opening:
         if channel not in self.openings:

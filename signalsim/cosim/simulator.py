@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from correlator_model import Dumps
 from correlator_model.rays import Floats
 from correlator_model.writes import RefusedWriteError, WriteQueue
+from signalsim.cosim.acquisition_results import Acquisition
 from signalsim.cosim.channel import Channel
 from signalsim.cosim.channel_operations import DEFAULT_TAPS
+from signalsim.cosim.engine_registers import Registers
 from signalsim.cosim.link import Link
 from signalsim.cosim.metrics import Metrics
 from signalsim.cosim.options import Options
@@ -29,6 +31,7 @@ class Simulator:
 
     `seed` defaults to the scenario's. `backend` is "model" or "samples". `record` names a file
     for the run's commands and dumps, and `pace` holds the run to a multiple of real time.
+    `engine` puts a tracking engine behind `registers`; `strict` and `register_log` go with it.
     """
 
     def __init__(
@@ -42,9 +45,22 @@ class Simulator:
         antenna: str | None = None,
         record: str | os.PathLike[str] | None = None,
         pace: float | None = None,
+        engine: str | os.PathLike[str] | None = None,
+        strict: bool = False,
+        register_log: str | os.PathLike[str] | None = None,
     ) -> None:
-        recording = None if record is None else Path(record)
-        options = Options(seed, noise, backend, metrics, antenna, record=recording, pace=pace)
+        options = Options(
+            seed,
+            noise,
+            backend,
+            metrics,
+            antenna,
+            record=None if record is None else Path(record),
+            pace=pace,
+            engine=engine,
+            strict=strict,
+            register_log=None if register_log is None else Path(register_log),
+        )
         self._attach(Session(checked_scenario(scenario), options))
 
     @classmethod
@@ -56,6 +72,7 @@ class Simulator:
     def _attach(self, link: Link) -> None:
         self._link = link
         self._writes = WriteQueue()
+        self._registers: Registers | None = None
         self._channels: dict[int, Channel] = {}
         # A snapshot can bring a closed channel back, and the user's handle then works again.
         self._handles: WeakValueDictionary[int, Channel] = WeakValueDictionary()
@@ -67,9 +84,12 @@ class Simulator:
         self.close()
 
     def close(self) -> None:
-        link, self._link = self._link, _Closed(self._link)
-        self._channels.clear()
-        link.close()
+        try:
+            self._send_accesses()
+        finally:
+            link, self._link, self._registers = self._link, _Closed(self._link), None
+            self._channels.clear()
+            link.close()
 
     @property
     def epoch(self) -> int:
@@ -85,6 +105,12 @@ class Simulator:
     def channels(self) -> list[Channel]:
         """The open channels, by id."""
         return [self._channels[number] for number in sorted(self._channels)]
+
+    @property
+    def registers(self) -> Registers:
+        """Those of the run's engine. Their waits take the place of `step`."""
+        self._registers = self._registers or Registers(self)
+        return self._registers
 
     def visible(self, epoch: int | None = None) -> list[str]:
         """The satellites of the selected systems that are above the mask and not masked out."""
@@ -120,6 +146,46 @@ class Simulator:
         Position and velocity are ECEF; attitude is roll, pitch and yaw in radians.
         """
         self._call("set_pose", epoch=epoch, velocity=velocity, position=position, attitude=attitude)
+
+    def acquire(
+        self,
+        satellite: str,
+        signal: str,
+        *,
+        component: str | None = None,
+        replica: str | None = None,
+        doppler: float = 0.0,
+        doppler_span: float = 10e3,
+        doppler_step: float | None = None,
+        first_code_phase: float = 0.0,
+        code_span: float | None = None,
+        code_step: float | None = None,
+        coherent_ms: int | None = None,
+        noncoherent: int = 1,
+        false_alarm: float = 1e-3,
+        peaks: int = 3,
+        epoch: int | None = None,
+    ) -> Acquisition:
+        """Search the signal that arrives from now on, without advancing: docs/acquisition.md."""
+        plain = self._call(
+            "acquire",
+            satellite=satellite,
+            signal=signal,
+            component=component,
+            replica=replica,
+            doppler=doppler,
+            doppler_span=doppler_span,
+            doppler_step=doppler_step,
+            first_code_phase=first_code_phase,
+            code_span=code_span,
+            code_step=code_step,
+            coherent_ms=coherent_ms,
+            noncoherent=noncoherent,
+            false_alarm=false_alarm,
+            peaks=peaks,
+            epoch=epoch,
+        )
+        return Acquisition.from_plain(plain)
 
     def open_channel(
         self,
@@ -242,11 +308,20 @@ class Simulator:
 
     def snapshot(self) -> bytes:
         """The whole state of the run, which may be kept in a file. Your loop's is yours to keep."""
+        self._send_accesses()
         return bytes(self._call("snapshot"))
 
     def restore(self, snapshot: bytes) -> None:
         """Go back, or forward, to a snapshot of the same scenario and seed."""
-        descriptions = self._call("restore", snapshot=snapshot)
+        self._send_accesses()
+        self._replace_channels(self._call("restore", snapshot=snapshot))
+
+    def _send_accesses(self) -> None:
+        if self._registers:
+            self._registers._send()
+            self._registers._outdate()
+
+    def _replace_channels(self, descriptions: list[dict[str, Any]]) -> None:
         for channel in self.channels:
             self._forget(channel)
         for description in descriptions:

@@ -47,11 +47,13 @@ class _Snapshot(_Stored):
     epoch: Whole
     faults: Annotated[list[Fault], Field(max_length=MAX_FAULTS)]
     channels: list[_Channel]
+    engine: dict[str, Any] | None = None
 
 
 @operation()
 def snapshot(session: Session) -> bytes:
     _refuse_live_poses(session)
+    engine = session.attachment and session.attachment.engine.save()
     channels = [
         {
             "channel": channel,
@@ -71,6 +73,7 @@ def snapshot(session: Session) -> bytes:
         "epoch": session.epoch,
         "faults": session.supply.faults,
         "channels": channels,
+        "engine": engine,
     }
     return pack([MAGIC, FORMAT_VERSION, content])
 
@@ -90,6 +93,10 @@ def restore(session: Session, snapshot: bytes) -> list[dict[str, Any]]:
             raise ValueError("a channel comes twice")
         verify(states, tunings, stored.epoch)
         _verify_faults(stored.faults)
+        if session.attachment:
+            session.attachment.engine.verify(stored.engine or {}, list(states))
+    except InputError:
+        raise
     except ValueError as error:
         raise _damaged() from error
 
@@ -107,7 +114,10 @@ def restore(session: Session, snapshot: bytes) -> list[dict[str, Any]]:
     session.next_serial = max(session.next_serial, *serials, 0)
     _forget_later_metrics(session)
     session.arm_breakpoints()
-    return [describe_channel(session, channel) for channel in session.openings]
+    descriptions = [describe_channel(session, channel) for channel in session.openings]
+    if session.attachment:
+        session.attachment.restore(stored.engine or {}, descriptions)
+    return descriptions
 
 
 def _read(packed: bytes) -> _Snapshot:

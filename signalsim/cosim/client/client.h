@@ -13,9 +13,11 @@
 #define SIGSIM_MESSAGE_SIZE 1024
 
 typedef struct sigsim_link sigsim_link;
+typedef struct sigsim_registers sigsim_registers;
 
 struct signalsim {
     sigsim_link *link;
+    sigsim_registers *registers; /* NULL until one is used */
     int64_t token, sequence, epoch, last_epoch;
     int busy;    /* a request is under way */
     int refused; /* a write has been refused since the last step */
@@ -49,6 +51,12 @@ int64_t sigsim_integer(sigsim_value map, const char *key, int *missing);
 
 /* Takes note of a channel that a reply describes, and returns its id. */
 int sigsim_adopt(signalsim *sim, sigsim_value description);
+
+/* ---- registers.c ---- */
+
+/* Sends the accesses that wait, and has the next read ask again. */
+int sigsim_send_accesses(signalsim *sim);
+void sigsim_close_registers(signalsim *sim);
 
 /* ---- steps.c ---- */
 

@@ -75,7 +75,7 @@ int signalsim_inject(signalsim *sim, const signalsim_fault *fault)
 void *signalsim_snapshot(signalsim *sim, size_t *size)
 {
     sigsim_value result;
-    if (sigsim_request(sim, "snapshot", &result) < 0)
+    if (sigsim_send_accesses(sim) < 0 || sigsim_request(sim, "snapshot", &result) < 0)
         return NULL;
     if (result.type != SIGSIM_BINARY) {
         sigsim_malformed();
@@ -93,6 +93,8 @@ void *signalsim_snapshot(signalsim *sim, size_t *size)
 int signalsim_restore(signalsim *sim, const void *snapshot, size_t size)
 {
     sigsim_value list;
+    if (sigsim_send_accesses(sim) < 0)
+        return -1;
     sigsim_pack_binary(sigsim_argument(sim, "snapshot"), snapshot, size);
     if (sigsim_request(sim, "restore", &list) < 0)
         return -1;

@@ -15,6 +15,8 @@ extern "C" {
 
 #define SIGNALSIM_MAX_CHANNELS 1024 /* ids lie below this; the lowest free one is given out */
 #define SIGNALSIM_NOW (-1)          /* for an epoch: the present one */
+#define SIGNALSIM_FOREVER (-1)      /* for a number of epochs: up to the scenario's end */
+#define SIGNALSIM_PEAKS 3           /* that a search reports */
 
 typedef struct signalsim signalsim;
 
@@ -75,6 +77,32 @@ typedef struct {
     double frequency_step; /* Hz */
 } signalsim_fault;
 
+/* A search over code phase and Doppler. Fields left zero take their defaults. */
+typedef struct {
+    const char *satellite, *signal, *component, *replica; /* as in signalsim_config */
+    double doppler;          /* Hz: the middle of the search */
+    double doppler_span;     /* Hz from the lowest bin to the highest; by default 10 kHz */
+    double doppler_step;     /* Hz; by default half the reciprocal of the coherent time */
+    double first_code_phase; /* chips */
+    double code_span;        /* chips; by default the whole code */
+    double code_step;        /* chips; by default a quarter of the main peak's width */
+    int coherent_ms;         /* by default one code period, 20 at most */
+    int noncoherent;         /* coherent sums whose powers are averaged; by default 1 */
+    double false_alarm;      /* the probability for the whole search; by default 0.001 */
+} signalsim_search;
+
+typedef struct {
+    double code_phase; /* chips, at the epoch of the search */
+    double doppler;    /* Hz */
+    double power;      /* noise alone averages 1 */
+} signalsim_peak;
+
+typedef struct {
+    signalsim_peak peaks[SIGNALSIM_PEAKS]; /* strongest first */
+    int peak_count;
+    double threshold; /* the power that counts as a detection */
+} signalsim_acquisition;
+
 /* ---- The run ---- */
 
 /* Starts a run at epoch 0, waiting for the server if need be. A NULL endpoint means
@@ -112,6 +140,12 @@ int signalsim_read_imu(signalsim *sim, int epochs, double angle[3], double veloc
 int signalsim_set_pose(signalsim *sim, int64_t epoch, const double velocity[3],
                        const double position[3], const double attitude[3]);
 
+/* ---- Acquisition (docs/acquisition.md) ---- */
+
+/* Searches the signal that arrives from now on, without advancing. Returns 1 if the strongest
+ * peak passes the threshold, which may be a false alarm, and 0 if not. */
+int signalsim_acquire(signalsim *sim, const signalsim_search *search, signalsim_acquisition *found);
+
 /* ---- Channels. The three that open one return its id. ---- */
 
 int signalsim_open_channel(signalsim *sim, const signalsim_config *config, const signalsim_nco *nco);
@@ -141,6 +175,21 @@ int signalsim_set_integration(signalsim *sim, int channel, int integration_ms);
 int signalsim_shift_dumps(signalsim *sim, int channel, int shift_ms);
 /* Takes the secondary chip of the present local code period; -1 leaves the code in again. */
 int signalsim_wipe_secondary(signalsim *sim, int channel, int secondary_chip);
+
+/* ---- Registers, in a run with --engine (docs/engines.md). Waits take the place of steps. ---- */
+
+/* A read that fails gives 0. After any access that fails, the next wait fails too. */
+uint32_t signalsim_read32(signalsim *sim, uint32_t address);
+int signalsim_write32(signalsim *sim, uint32_t address, uint32_t value);
+/* `count` consecutive registers. */
+int signalsim_read_block(signalsim *sim, uint32_t address, uint32_t *values, size_t count);
+int signalsim_write_block(signalsim *sim, uint32_t address, const uint32_t *values, size_t count);
+/* The two calls below run the handler at each interrupt. NULL removes it. */
+int signalsim_on_interrupt(signalsim *sim, void (*handler)(void *context), void *context);
+/* Advances to the next interrupt and returns 1, or 0 if so many epochs or the scenario end first. */
+int signalsim_wait_interrupt(signalsim *sim, int64_t epochs);
+/* Serves interrupts for so many epochs, or up to a breakpoint. */
+int signalsim_run_engine(signalsim *sim, int64_t epochs);
 
 /* ---- Debugging ---- */
 
@@ -178,6 +227,9 @@ int signalsim_trap_due_(void);
 #endif
 
 #define signalsim_step(sim, epochs, dumps) SIGNALSIM_STOPPABLE_((signalsim_step)(sim, epochs, dumps))
+#define signalsim_wait_interrupt(sim, epochs)                                                      \
+    SIGNALSIM_STOPPABLE_((signalsim_wait_interrupt)(sim, epochs))
+#define signalsim_run_engine(sim, epochs) SIGNALSIM_STOPPABLE_((signalsim_run_engine)(sim, epochs))
 
 #ifdef __cplusplus
 }
