@@ -15,6 +15,7 @@ HEADERS = (
     "watch.h",
     "bank.h",
     "chips.h",
+    "interference.h",
 )
 
 # Without contraction every processor rounds alike, so a seed gives the same numbers on each.

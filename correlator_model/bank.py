@@ -1,5 +1,6 @@
 """The channel bank: Python opens channels and fetches blocks, and the kernel repeats the rest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any, NamedTuple, Protocol
@@ -74,6 +75,7 @@ class ChannelBank:
     """Channels that correlate with the rays of `supply`.
 
     `origin_ms` is the time of epoch 0 on the scale to which codes and symbols are aligned.
+    `interference` gives what a tuning hears besides rays in a block, from `pack_interference`.
     Arguments are trusted, but writes are checked.
     """
 
@@ -86,6 +88,7 @@ class ChannelBank:
         origin_ms: int = 0,
         watch: bool = True,
         backend: Backend | None = None,
+        interference: Callable[[Tuning, KernelBlock], Any] | None = None,
     ) -> None:
         self.supply = supply
         self.slots: dict[int, Slot] = {}
@@ -99,6 +102,7 @@ class ChannelBank:
         self._seed = seed
         self._watching = watch
         self._backend = backend
+        self._interference = interference
         self._block: KernelBlock | None = None
 
     @property
@@ -246,7 +250,9 @@ class ChannelBank:
             context, heard = self._backend.attach(slot.tuning, block)
         for ray in heard:
             block.load_symbols(ray)
-        slot.link_memory = context, ffi.new("int32_t[]", heard)
+        interference = self._interference(slot.tuning, block) if self._interference else ffi.NULL
+        slot.link_memory = context, ffi.new("int32_t[]", heard), interference
+        slot.tuning_memory[0].interference = interference
         slot.tuning_memory[0].backend = ffi.cast("void *", context)
         slot.kernel.rays, slot.kernel.ray_count = slot.link_memory[1], len(heard)
         slot.kernel.direct_ray = block.direct.get(source, -1)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "ideal.h"
+#include "interference.h"
 
 #define LAST_NCO_FIELD CM_CODE_JUMP
 #define MOST_JOBS 16
@@ -140,6 +141,8 @@ static void advance(cm_bank *bank, int32_t id, job_list *list, cm_dumps *dumps)
                 .code_freq = {nco->code_freq[0], nco->code_freq[1]},
                 .carrier_freq = {nco->carrier_freq[0], nco->carrier_freq[1]},
             };
+            if (channel->tuning->interference)
+                cm_add_interference(bank, channel, &job->piece, ordinal);
         }
         nco->piece++;
         nco->chips -= length;

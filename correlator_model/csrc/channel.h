@@ -22,6 +22,8 @@ typedef struct {
     int32_t is_triangle; /* one chip each way, and no tap is so far out that it could wrap round */
 } cm_term;
 
+typedef struct cm_interference cm_interference;
+
 /* What a channel listens for. It belongs to Python and never changes. */
 typedef struct {
     double chip_rate;       /* chips/s */
@@ -34,6 +36,7 @@ typedef struct {
     cm_term terms[CM_MAX_TERMS];
     cm_noise_factor noise_factor;
     void *backend; /* for the bank's piece correlator */
+    cm_interference *interference; /* NULL if it hears none */
 } cm_tuning;
 
 /* Phases are a whole count and a fraction, so that the last hour is as precise as the first.

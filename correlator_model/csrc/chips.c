@@ -84,6 +84,11 @@ INLINE void fill_chips(const cm_train *train, int64_t first, int count, int16_t 
     }
 }
 
+void cm_fill_chips(const cm_train *train, int64_t first, int count, int16_t *chips)
+{
+    fill_chips(train, first, count, 1, chips);
+}
+
 /* The ray's chips with their symbols, from `first` chips after its place's `chip`. */
 INLINE void fill_sent_chips(const encounter *meeting, const cm_pairing *pairing, int64_t first,
                             int count, int16_t *chips)

@@ -43,4 +43,7 @@ void cm_correlate_chips(cm_bank *bank, const cm_channel *channel, const cm_piece
                         cm_complex *sum);
 /* cffi: end */
 
+/* The signs of a train from its chip `first`, which may lie outside the code. */
+void cm_fill_chips(const cm_train *train, int64_t first, int count, int16_t *chips);
+
 #endif

@@ -15,7 +15,7 @@ from correlator_model.interference import Arrival, chip_density
 from correlator_model.randomness import stream_key, uniform
 from correlator_model.rays import Floats, epoch_seconds
 from correlator_model.shapes import noise_shape
-from signalsim.constants import SPEED_OF_LIGHT
+from signalsim.constants import EPOCHS_PER_SECOND, SPEED_OF_LIGHT
 from signalsim.motion import Trajectory, build_trajectory
 from signalsim.propagation.antenna_gain import AntennaGain
 from signalsim.propagation.geometry import length
@@ -146,8 +146,10 @@ class Jamming:
         return per_chip, spectrum.shares * density / signal.chip_rate
 
     def _is_sending(self, readings: Floats) -> Floats:
+        """1 from the start of the epoch in which its span begins, so as to hold the first pulse."""
         start, end = self._section.limits
-        return ((start <= readings) & (readings < end)).astype(float)
+        first_epoch = np.floor(start * EPOCHS_PER_SECOND + 1e-6)
+        return ((first_epoch / EPOCHS_PER_SECOND <= readings) & (readings < end)).astype(float)
 
     def _path(self, readings: Floats) -> tuple[Floats, Floats]:
         """The reading less the GPS time of sending, and √(J/N0). The Earth's turn is ignored."""
