@@ -151,7 +151,7 @@ def _navigation_path(scenario: Scenario, destination: str) -> Path | None:
     if named is False or not (_entry(scenario).with_navigation and _is_plain_file(destination)):
         return None
     beside = Path(destination).with_suffix(".nav")
-    taken = map(os.path.realpath, (destination, *scenario.input_files))
+    taken = map(os.path.realpath, (Path(destination), *scenario.input_files))
     return None if os.path.realpath(beside) in taken else beside
 
 

@@ -17,6 +17,7 @@ from signalsim.constants import EPOCHS_PER_SECOND
 from signalsim.errors import InputError
 from signalsim.outputs.observation_tracking import Loops, Reading
 from signalsim.propagation import Sky, source_of
+from signalsim.propagation.jamming import noise_rise
 from signalsim.scenario import Scenario
 from signalsim.signals import find_signal
 from signalsim.timescales import GpsTime
@@ -26,7 +27,8 @@ Flags = NDArray[np.bool_]
 
 TICKS_PER_SECOND = 10**7  # the resolution of a RINEX epoch
 _TICKS_PER_EPOCH = TICKS_PER_SECOND // EPOCHS_PER_SECOND
-_RAY_BLOCKS_AT_ONCE = 20
+_LONGEST_STRETCH = 600  # s
+_MOST_KNOTS_AT_ONCE = 3000
 _MOST_INSTANTS_AT_ONCE = 2000
 _LONE_INTERVAL = 20.0  # s; instants this far apart are cheaper one by one
 _LARGEST_AMBIGUITY = 10**6  # cycles
@@ -78,19 +80,14 @@ def instant_count(sky: Sky) -> int:
 
 def instant_ticks(sky: Sky, indices: Sequence[int] | NDArray[np.int64]) -> NDArray[np.int64]:
     """The times of some observations, in ticks from the start."""
-    ticks = np.asarray(indices) * (sky.scenario.output.interval * TICKS_PER_SECOND)
-    return np.round(ticks).astype(np.int64)
+    ticks: Floats = np.asarray(indices) * (sky.scenario.output.interval * TICKS_PER_SECOND)
+    return ticks.round().astype(np.int64)
 
 
 def observe_in_parts(sky: Sky) -> Iterator[Observations]:
     """The observations of a run, a bounded stretch at a time."""
-    interval, count = sky.scenario.output.interval, instant_count(sky)
-    span = _RAY_BLOCKS_AT_ONCE * sky.block_epochs / EPOCHS_PER_SECOND
-    at_once = min(math.ceil(span / interval), _MOST_INSTANTS_AT_ONCE)
-    at_once = at_once if interval < _LONE_INTERVAL else 1
     channels: dict[Source, _Channel] = {}
-    for first in range(0, count, at_once):
-        indices = np.arange(first, min(first + at_once, count))
+    for indices in _stretches(sky):
         ticks = instant_ticks(sky, indices)
         seconds = ticks / TICKS_PER_SECOND
         block = sky.rays(int(ticks[0] // _TICKS_PER_EPOCH), int(-(-ticks[-1] // _TICKS_PER_EPOCH)))
@@ -102,7 +99,9 @@ def observe_in_parts(sky: Sky) -> Iterator[Observations]:
         readings = {}
         for source, rows in sorted(rows_of.items()):
             channel = channels.get(source) or channels.setdefault(source, _Channel(sky, source))
-            reading = channel.observe(RayValues(*(each[rows] for each in values)), indices, seconds)
+            reading = channel.observe(
+                RayValues._make(each[rows] for each in values), indices, seconds
+            )
             if reading is not None:
                 readings[source] = reading
         part = _blank(sky.start, seconds, tuple(readings))
@@ -110,6 +109,22 @@ def observe_in_parts(sky: Sky) -> Iterator[Observations]:
             for name, series in zip((*_QUANTITIES, "lost_lock"), reading, strict=True):
                 getattr(part, name)[:, column] = series
         yield part
+
+
+def _stretches(sky: Sky) -> Iterator[NDArray[np.int64]]:
+    """The indices of the instants, in groups that need a bounded number of knots."""
+    interval, count = sky.scenario.output.interval, instant_count(sky)
+    most = min(math.ceil(_LONGEST_STRETCH / interval), _MOST_INSTANTS_AT_ONCE)
+    first, length = 0, most
+    while first < count:
+        length = min(2 * length, most, count - first) if interval < _LONE_INTERVAL else 1
+        since = math.floor(first * interval)
+        while length > 1 and (
+            sky.knot_count(since, math.ceil((first + length) * interval)) > _MOST_KNOTS_AT_ONCE
+        ):
+            length //= 2
+        yield np.arange(first, first + length)
+        first += length
 
 
 def _blank(start: GpsTime, seconds: Floats, sources: tuple[Source, ...]) -> Observations:
@@ -124,8 +139,9 @@ class _Channel:
     def __init__(self, sky: Sky, source: Source) -> None:
         satellite, name = source
         self._settings = settings = sky.scenario.output.observations
-        self._loops = Loops(sky.scenario, find_signal(satellite, name))
-        self._key = lambda purpose: stream_key(sky.noise_seed, purpose, *source)
+        self._sky, self._signal = sky, find_signal(satellite, name)
+        self._loops = Loops(sky.scenario, self._signal)
+        self._seed, self._source = sky.noise_seed, source
         self._slip_chance = -math.expm1(-settings.slip_rate * sky.scenario.output.interval)
         self._scheduled_slips = [
             slip
@@ -139,13 +155,16 @@ class _Channel:
         self, rays: RayValues, indices: NDArray[np.int64], seconds: Floats
     ) -> tuple[Floats, Floats, Floats, Floats, Flags] | None:
         """The four quantities and the loss of lock; None if the signal is never strong enough."""
-        reading = self._loops.read(rays)
+        sky, reading = self._sky, self._loops.read(rays)
+        carrier = sky.carrier(self._source[0], self._signal)
+        rise, code_rise = noise_rise(sky.scenario, sky.jammers, seconds, carrier, self._signal)
+        reading = reading._replace(cn0=reading.cn0 / rise)
         seen = np.flatnonzero(reading.cn0 >= 10 ** (self._settings.threshold / 10))
         if not seen.size:
             return None
-        reading = Reading(*(series[seen] for series in reading))
+        reading = Reading._make(series[seen] for series in reading)
         if self._settings.noise:
-            reading = self._with_noise(reading, indices[seen])
+            reading = self._with_noise(reading, indices[seen], np.sqrt(code_rise / rise)[seen])
         cycles, lost = self._slips(indices[seen], seconds[seen], reading.strongest)
         quantities = np.full((4, len(indices)), np.nan)
         quantities[:, seen] = (
@@ -158,18 +177,23 @@ class _Channel:
         lost_lock[seen] = lost
         return quantities[0], quantities[1], quantities[2], quantities[3], lost_lock
 
+    def _key(self, purpose: str) -> int:
+        return stream_key(self._seed, purpose, *self._source)
+
     def _ambiguity(self) -> float:
         if self._settings.ambiguities == "none":
             return 0.0
         cycles = (2 * float(uniform(self._key("ambiguity"), 0)) - 1) * _LARGEST_AMBIGUITY
         return round(2 * cycles) / 2 if self._settings.ambiguities == "half" else round(cycles)
 
-    def _with_noise(self, reading: Reading, indices: NDArray[np.int64]) -> Reading:
+    def _with_noise(
+        self, reading: Reading, indices: NDArray[np.int64], code_scale: Floats
+    ) -> Reading:
         metres, cycles, hertz = self._loops.jitter(reading.cn0)
         code = complex_normal(self._key("code jitter"), indices)
         carrier = complex_normal(self._key("carrier jitter"), indices)
         return reading._replace(
-            pseudorange=reading.pseudorange + metres * code.real,
+            pseudorange=reading.pseudorange + metres * code_scale * code.real,
             carrier_phase=reading.carrier_phase + cycles * carrier.real,
             doppler=reading.doppler + hertz * carrier.imag,
         )

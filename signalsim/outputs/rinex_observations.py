@@ -44,7 +44,7 @@ def size(job: Job) -> int:
         for satellite in sky.orbits.satellites
     ]
     in_view = sky.survey(np.linspace(0, sky.trajectory.duration, _LOOKS_FOR_SIZE)).in_view
-    instant = _EPOCH_LINE_WIDTH + in_view.mean(axis=1) @ widths
+    instant = _EPOCH_LINE_WIDTH + float(in_view.mean(axis=1) @ widths)
     return len(header(sky)) + round(instant * instant_count(sky))
 
 

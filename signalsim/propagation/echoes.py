@@ -32,8 +32,7 @@ class Echoes:
         self._echoes = [(section, frozenset(section.satellites)) for section in sections]
 
     def knots(self, first: float, last: float) -> Floats:
-        limits = np.array([echo.limits for echo, _ in self._echoes]).ravel()
-        return limits[np.isfinite(limits)]
+        return np.array([time for echo, _ in self._echoes for time in echo.limits])
 
     def __call__(self, block: RayBlock, view: View) -> RayBlock:
         direct = rows_of_kind(block, "direct")
@@ -58,7 +57,9 @@ class Echoes:
 
 
 def _ramp(age: Floats, value: float, rate: float) -> Floats:
-    return np.outer(value + rate * age[:-1], (1, 0, 0, 0)) + np.array((0, rate, 0, 0))
+    cubic = np.zeros((len(age) - 1, 4))
+    cubic[:, 0], cubic[:, 1] = value + rate * age[:-1], rate
+    return cubic
 
 
 class GroundReflection:

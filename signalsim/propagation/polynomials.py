@@ -22,9 +22,10 @@ def source_of(ray: Ray) -> tuple[str, str]:
     return cast(tuple[str, str], ray.source)
 
 
-def knots_from(*times: Floats) -> Floats:
-    """Some times merged into rising knots, which lie on whole microseconds."""
-    return np.unique(np.round(np.concatenate(times) * _TICKS_PER_SECOND)) / _TICKS_PER_SECOND
+def knots_between(first: float, last: float, *times: Floats) -> Floats:
+    """The times that fall in a span, as rising knots on whole microseconds."""
+    knots = np.round(np.concatenate(times) * _TICKS_PER_SECOND) / _TICKS_PER_SECOND
+    return np.unique(knots[(knots >= first) & (knots <= last)])
 
 
 def subdivided(seconds: Floats, parts: Floats) -> Floats:

@@ -24,8 +24,9 @@ from signalsim.propagation.atmosphere import Atmosphere
 from signalsim.propagation.direct import Constellation
 from signalsim.propagation.effects import gain_effects, path_effects
 from signalsim.propagation.geometry import Track
+from signalsim.propagation.jamming import Jamming
 from signalsim.propagation.observer import Observer
-from signalsim.propagation.polynomials import joined, knots_from, refined, source_of
+from signalsim.propagation.polynomials import joined, knots_between, refined, source_of
 from signalsim.propagation.spoofing import Spoofing
 from signalsim.propagation.view import View
 from signalsim.propagation.visibility import Survey, look, survey
@@ -71,17 +72,22 @@ class Sky:
             Spoofing(index, self._constellation, observer, self.antenna)
             for index in range(len(scenario.spoofers))
         ]
+        self.jammers = [
+            Jamming(scenario, index, self.trajectory, self.seed)
+            for index in range(len(scenario.jammers))
+        ]
         self._refuse_if_empty()
 
     @cached_property
     def block_epochs(self) -> int:
         """A span to ask `rays` for: long enough to be fast, and short enough to stay small."""
         seconds = np.unique(np.linspace(0, self.trajectory.duration, _LOOKS_AT_KNOTS) // 1)
-        most = max(
-            len(self._with_gain_knots(self._knots(second, second + 1))) - 1
-            for second in map(int, seconds)
-        )
+        most = max(self.knot_count(second, second + 1) for second in map(int, seconds)) - 1
         return min(math.ceil(_KNOTS_A_BLOCK / most), _LONGEST_BLOCK) * EPOCHS_PER_SECOND
+
+    def knot_count(self, first_second: int, last_second: int) -> int:
+        """The size of each ray over a span, found at a small part of the cost of the rays."""
+        return len(self._with_gain_knots(self._knots(first_second, last_second)))
 
     @cached_property
     def broadcast(self) -> Broadcast:
@@ -95,6 +101,7 @@ class Sky:
                 self.atmosphere.description,
                 *(() if self._observer.has_ideal_clock else ("receiver clock",)),
                 *(effect.name for effect in self._path_effects + self._gain_effects),
+                *(("jamming",) if self.jammers else ()),
                 *(("spoofing",) if self._spoofers else ()),
             )
         )
@@ -163,18 +170,19 @@ class Sky:
 
     def _knots(self, first: int, last: int) -> Floats:
         """Those of the geometry, from one whole second to another."""
-        knots = knots_from(
+        return knots_between(
+            first,
+            last,
             self._observer.knots(first, last),
             self.scenario.power_schedule.step_times,
             *(effect.knots(first, last) for effect in self._path_effects),
             *(spoofer.knots(first, last) for spoofer in self._spoofers),
         )
-        return knots[(knots >= first) & (knots <= last)]
 
     def _with_gain_knots(self, knots: Floats) -> Floats:
         first, last = math.floor(knots[0]), math.ceil(knots[-1])
-        merged = knots_from(knots, *(effect.knots(first, last) for effect in self._gain_effects))
-        return merged[(merged >= knots[0]) & (merged <= knots[-1])]
+        finer = (effect.knots(first, last) for effect in self._gain_effects)
+        return knots_between(knots[0], knots[-1], knots, *finer)
 
     def _refuse_if_empty(self) -> None:
         senders = [name for name in self.orbits.satellites if self.signals_of(name)]

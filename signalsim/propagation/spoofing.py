@@ -62,7 +62,7 @@ class Spoofing:
             times.append(subdivided(seconds, parts))
         switches = np.array([*self._section.limits, self._pull_start])
         readings = self._observer.readings(np.concatenate(times))
-        return np.concatenate((readings, switches[np.isfinite(switches)]))
+        return np.concatenate((readings, switches))
 
     def rays(self, authentic: View, named: Iterable[str] | None) -> RayBlock | None:
         """On the knots of the authentic view; None while the spoofer is silent."""

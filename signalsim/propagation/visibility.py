@@ -95,4 +95,4 @@ def dilution_of_precision(seen: Survey) -> Floats:
     variances = np.full((len(normal), 4), np.inf)
     variances[solvable] = np.diagonal(np.linalg.inv(normal[solvable]), axis1=1, axis2=2)
     parts = (slice(0, 4), slice(0, 3), slice(0, 2), slice(2, 3))
-    return np.sqrt(np.stack([variances[:, part].sum(axis=1) for part in parts], axis=-1))
+    return np.stack([np.sqrt(variances[:, part].sum(axis=1)) for part in parts], axis=-1)

@@ -14,7 +14,7 @@ from signalsim.navdata import Orbits
 from signalsim.navdata.truth.forces import sun_and_moon
 from signalsim.propagation.geometry import dot, length, trace_roughly
 from signalsim.propagation.observer import Observer
-from signalsim.propagation.polynomials import knots_from, straight
+from signalsim.propagation.polynomials import knots_between, straight
 from signalsim.propagation.view import View
 
 _FIRST_SECOND = -1  # here the wind-up lies within half a cycle of zero
@@ -56,7 +56,7 @@ class WindUp:
         self, satellites: Sequence[str], first: int, last: int
     ) -> tuple[Floats, Floats, Floats]:
         """Knots, and at each the fraction of a cycle and the whole turns since the first."""
-        knots = knots_from(self._observer.knots(first, last))
+        knots = knots_between(first, last, self._observer.knots(first, last))
         track = self._observer.track(knots)
         paths = trace_roughly(self._orbits, satellites, track)
         onward = -paths.direction

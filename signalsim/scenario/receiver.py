@@ -80,7 +80,7 @@ class Receiver(Section):
         "ideal", description="Ideal codes, or the true codes with their side lobes."
     )
     bandwidth: float | None = Field(
-        None, gt=0, le=1000, description="Two-sided, MHz; unlimited if absent."
+        None, ge=0.1, le=1000, description="Two-sided, MHz; unlimited if absent."
     )
     clock: Clock = Field(default_factory=Clock)
     antennas: OneOrMany[Antenna] = Field((), description="A simulator listens to the first.")

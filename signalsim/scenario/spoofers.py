@@ -34,7 +34,7 @@ class Spoofer(Span):
         3.0, ge=-100, le=100, description="dB above the true signals at the target."
     )
     aligned: bool = Field(False, description="It sends early by the flight time to the target.")
-    code_offset: float = Field(0.0, ge=-1e9, le=1e9, description="Metres added to pseudoranges.")
+    code_offset: float = Field(0.0, ge=-3e8, le=3e8, description="Metres added to pseudoranges.")
     phase: float = Field(0.0, ge=-720, le=720, description="Degrees added to its carriers.")
     pull_rate: float = Field(0.0, ge=-1e4, le=1e4, description="m/s at which its ranges grow.")
     pull_start: Instant | None = Field(None, description="By default, its start.")

@@ -150,7 +150,8 @@ def test_progress_rises_to_one_and_the_size_is_foretold(folder):
     scenario = skies.scenario(700, output=output, otherReceivers=BASE)
     shares = []
     write_output(scenario, progress=shares.append)
-    assert len(shares) > 2 and shares == sorted(shares) and shares[-1] == 1
+    assert shares == sorted(shares)
+    assert (len(shares), shares[-1]) == (4, 1)
     assert output_size(plan_jobs(scenario)[0]) == pytest.approx(
         (folder / "run.obs").stat().st_size, rel=0.01
     )

@@ -5,18 +5,24 @@ import re
 import subprocess
 from collections import defaultdict
 from datetime import datetime
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from conftest import missing
 
+from signalsim.constants import EARTH_ROTATION_RATE, SPEED_OF_LIGHT
 from signalsim.geodesy import ecef_to_geodetic, local_axes
 from signalsim.motion import build_trajectory
+from signalsim.navdata.truth.forces import sun_and_moon
 from signalsim.outputs import write_output
 from signalsim.outputs.observations import observe
 from signalsim.propagation import Sky, split_by_antenna
 from signalsim.scenario import Scenario
 from signalsim.signals import CATALOGUE, find_signal
+from signalsim.timescales import GpsTime
 from support import skies
+from support.direct_iteration import interpolation_errors
 from support.rtklib import NAVIGATION_SYSTEMS, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::signalsim.errors.SignalSimWarning")
@@ -72,8 +78,8 @@ def test_the_flight_matches_the_cpp_program(shared, record_property):
     record_property(
         "figures", [(rms(each), np.abs(each).max()) for each in (code_error, phase_error)]
     )
-    assert rms(code_error) < 1e-3 and rms(phase_error) < 1e-3
-    assert np.abs(code_error).max() < 3e-3 and np.abs(phase_error).max() < 3e-3
+    assert max(rms(code_error), rms(phase_error)) < 1e-3
+    assert np.abs((code_error, phase_error)).max() < 3e-3
     assert ours.cn0 == pytest.approx(level, abs=1e-3)
     # Its Doppler leaves out the atmosphere's rate, so its phase is the authority: in the cruise.
     cruise = slice(380, 500)
@@ -92,8 +98,21 @@ def test_rtklib_recovers_the_flight(shared, program, tmp_path, own_navigation, r
     _, speed = miss(solutions, scenario)
     record_property("figures", (rms(distance), distance.max(), rms(speed)))
     assert rms(distance) < 2e-3
-    # RTKLIB's velocity ignores that the troposphere thins in a climb.
+    # RTKLIB's range rate is approximate, and ignores that the troposphere thins in a climb.
     assert rms(speed) < 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("run", ["the flight", "hand-overs"])
+def test_interpolation_holds_on_real_orbits(shared, run, record_property):
+    scenario = Scenario.load(shared / "signalsim/flight.json")
+    if run == "hand-overs":
+        scenario = at_site("Wuhan", "GECRJS", ephemeris={"name": str(shared / FULL_SKY)})
+        segment = "trajectory.trajectoryList[0].duration"
+        scenario = scenario.with_values({"initTime.minute": 28, segment: 2000})
+    errors = interpolation_errors(Sky(scenario))
+    record_property("figures", errors)
+    assert max(errors) < 1e-3
 
 
 def at_site(site, letters, **sections):
@@ -132,6 +151,7 @@ def real_records(shared, letter):
     return header + "".join(records)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["broadcast", "nominal"])
 @pytest.mark.parametrize("site", SITES)
 @pytest.mark.parametrize("signal", ["G", "E", "C B1I", "R"])
@@ -274,6 +294,7 @@ def esbc(shared):
     return observe(scenario), read_observations(recorded.decode())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("letter", "code"), ESBC_SIGNALS)
 def test_a_real_receiver_measures_the_same(esbc, letter, code, record_property):
     ours, real = esbc
@@ -306,6 +327,7 @@ RUNS_ACROSS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", RUNS_ACROSS)
 def test_there_is_no_step_across(shared, event, record_property):
     start, file = RUNS_ACROSS[event]
@@ -332,3 +354,59 @@ def test_there_is_no_step_across(shared, event, record_property):
     ]
     record_property("figures", steps)
     assert np.all(np.less(steps, (1e-4, 1e-4, 1e-3)))
+
+
+def test_rtklib_s_velocity_is_off_by_what_its_range_rate_leaves_out(
+    program, tmp_path, record_property
+):
+    """It has the rate of the Earth's turn with the wrong sign, and a constant flight time."""
+    scenario = skies.scenario(
+        1,
+        delay={"ionosphere": "none", "troposphere": "none"},
+        output={"type": "observation", "config": {"elevationMask": 10}},
+    )
+    write_output(scenario, tmp_path / "run.obs")
+    options = {"pos1-ionoopt": "off", "pos1-tropopt": "off"}
+    files = tmp_path / "run.obs", tmp_path / "run.nav"
+    velocity = solve(program, tmp_path, *files, options=options).velocity[0]
+
+    sky = Sky(scenario)
+    paths = sky.survey(np.zeros(1), sky.visible(0)).paths
+    direction, motion = paths.direction[:, 0], paths.velocity[:, 0]
+    here = sky.trajectory.state(0.0).position[0]
+    rate = np.sum(direction * motion, axis=1)
+    turn_rate = EARTH_ROTATION_RATE * np.cross(motion, here)[:, 2] / SPEED_OF_LIGHT
+    left_out = 2 * turn_rate - rate * (rate / SPEED_OF_LIGHT)
+    design = np.column_stack((-direction, np.ones(len(direction))))
+    expected = np.linalg.lstsq(design, left_out, rcond=None)[0][:3]
+    record_property("figures", (np.linalg.norm(velocity), np.linalg.norm(velocity - expected)))
+    assert np.linalg.norm(velocity) > 2e-3
+    assert velocity == pytest.approx(expected, abs=3e-4)
+
+
+def test_wind_up_is_that_of_cssrlib(monkeypatch, record_property):
+    if not find_spec("cssrlib"):
+        missing("cssrlib is not installed")
+    from cssrlib import gnss, ppp
+
+    # Its own Sun is 0.4° from where the equation of time puts it, which is worth 0.003 cycles.
+    def sun_at(utc):
+        return sun_and_moon(GpsTime.from_week(*gnss.time2gpst(gnss.utc2gpst(utc))))[0], None, None
+
+    monkeypatch.setattr(ppp, "sunmoonpos", sun_at)
+    plain, wound = (skies.sky(3600, receiver={"antennas": {"windUp": on}}) for on in (False, True))
+    seconds, satellites = np.array([0.0, 1700.0, 3400.0]), plain.visible(0)
+    phases = [skies.values_at(sky, seconds, satellites)[1].carrier_phase for sky in (plain, wound)]
+    here = plain.trajectory.state(0.0).position[0]
+    start = gnss.gpst2time(*plain.start.week_and_second())
+    theirs = [
+        [
+            ppp.windupcorr(gnss.timeadd(start, second), there, None, here, 0.0, full=True)
+            for second, there in zip(seconds, orbit, strict=True)
+        ]
+        for orbit in plain.survey(seconds, satellites).paths.position
+    ]
+    # Its antenna faces east, a quarter turn clockwise from ours.
+    difference = (phases[0] - phases[1] + 0.25 - theirs + 0.5) % 1 - 0.5
+    record_property("figures", np.abs(difference).max())
+    assert np.abs(difference).max() < 1e-3

@@ -97,7 +97,7 @@ def test_random_slips_come_at_their_rate_and_are_all_flagged():
 
 @pytest.mark.parametrize(
     ("signal", "share", "chip", "sharpness"),
-    # The peak of BOC(1,1) is three times as steep as that of BPSK; this one also has BOC(6,1) in it.
+    # The peak of BOC(1,1) is 3 times as steep as that of BPSK, and that of BOC(6,1) 23 times.
     [("G", 1, CHIP, 1), ("G L5", 0.5, CHIP / 10, 1), ("G L1C", 0.75, CHIP, (29 * 3 + 4 * 23) / 33)],
 )
 @pytest.mark.parametrize("cn0", [32, 47])

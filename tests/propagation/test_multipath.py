@@ -37,7 +37,7 @@ def test_an_echo_is_only_of_the_satellites_named():
 
 
 def envelope(delay, amplitude, spacing):
-    """The textbook's code error in chips for one echo on BPSK; a negative amplitude is antiphase."""
+    """The textbook's code error in chips for one echo on BPSK; in antiphase, amplitude < 0."""
     corners = [0, spacing / 2 * (1 + amplitude), 1 - spacing / 2 * (1 - amplitude), 1 + spacing / 2]
     return np.interp(delay, corners, np.array([0, 1, 1, 0]) * amplitude * spacing / 2)
 

@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from signalsim.constants import EARTH_RADIUS, EARTH_ROTATION_RATE, SPEED_OF_LIGHT
+from signalsim.constants import EARTH_RADIUS, SPEED_OF_LIGHT
 from signalsim.errors import InputError
 from signalsim.geodesy import azimuth_elevation, ecef_to_geodetic, local_axes
 from signalsim.motion.live import LiveTrajectory
 from signalsim.propagation import Sky
 from signalsim.propagation.visibility import dilution_of_precision
-from signalsim.signals import find_signal
 from support import skies
+from support.direct_iteration import interpolation_errors
 from support.skies import AMPLITUDE, PLACE, moving, values_at
 
 ALL_SYSTEMS = {"systemSelect": skies.select("G", "G L5", "E E5b", "C B1I", "R G2", "J", "S")}
@@ -37,48 +37,12 @@ TRAJECTORIES = {
 }
 
 
-def iterated_delays(sky, rays, readings, bias=0.0, drift=0.0):
-    """Code and carrier delay in m, by plain iteration in an inertial frame; no interpolation."""
-    names = [ray.source[0] for ray in rays]
-    clock = bias + drift * readings
-    seconds = readings - clock
-    here, velocity, _ = sky.trajectory.state(seconds)
-    flight = np.zeros((len(rays), len(seconds)))
-    for _ in range(5):
-        states = sky.orbits.states(names, seconds - flight)
-        x, y, z = np.moveaxis(states.position, -1, 0)
-        turned = (x + 1j * y) * np.exp(-1j * EARTH_ROTATION_RATE * flight)
-        there = np.stack((turned.real, turned.imag, z), axis=-1)
-        flight = np.linalg.norm(there - here, axis=-1) / SPEED_OF_LIGHT
-    air = sky.atmosphere.delays(names, seconds, here, velocity, there, states.velocity)
-    group = [
-        sky.orbits.group_delay([name], find_signal(*ray.source), (seconds - late)[None])[0][0]
-        for name, ray, late in zip(names, rays, flight, strict=True)
-    ]
-    common = (flight + clock - states.clock_bias + group) * SPEED_OF_LIGHT + air.troposphere
-    ionosphere = air.ionosphere * [[(1575.42e6 / ray.carrier) ** 2] for ray in rays]
-    return np.array((common + ionosphere, common - ionosphere))
-
-
 @pytest.mark.parametrize("clock", [{}, {"bias": 0.3, "drift": 5e-5}], ids=["ideal", "offset"])
 @pytest.mark.parametrize("motion", TRAJECTORIES)
 def test_interpolation_follows_direct_iteration(motion, clock, record_property):
     trajectory = TRAJECTORIES[motion]
     sky = skies.sky(trajectory=trajectory, output=ALL_SYSTEMS, receiver={"clock": clock})
-    knots = sky.rays(0, 7999).knots
-    wide = np.diff(knots) > 0.0045
-    # The errors of value peak in the middle of an interval, and those of rate at 21 %.
-    seconds = np.concatenate([(knots[:-1] + np.diff(knots) * part)[wide] for part in (0.21, 0.5)])
-    rays, values = values_at(sky, seconds)
-    wavelengths = np.array([[SPEED_OF_LIGHT / ray.carrier] for ray in rays])
-    delays = (values.code_delay * SPEED_OF_LIGHT, -values.carrier_phase * wavelengths)
-    rates = (values.code_delay_rate * SPEED_OF_LIGHT, -values.doppler * wavelengths)
-
-    step = 5e-4
-    before, now, after = (
-        iterated_delays(sky, rays, seconds + offset, **clock) for offset in (-step, 0, step)
-    )
-    errors = np.abs(delays - now).max(), np.abs(rates - (after - before) / (2 * step)).max()
+    errors = interpolation_errors(sky, **clock)
     record_property("figures", errors)
     assert max(errors) < 1e-3
 

@@ -34,9 +34,8 @@ def test_the_rays_are_those_of_the_false_place_after_a_further_flight():
         distance = np.linalg.norm(sky.trajectory.state(times).position - MAST_ECEF, axis=1)
         sent = times - distance / SPEED_OF_LIGHT
         there = values_at(skies.sky(trajectory=false), sent, [skies.highest(sky)])[1]
-        return distance + (
-            there.code_delay[0] * SPEED_OF_LIGHT,
-            -there.carrier_phase[0] * L1_WAVELENGTH,
+        return distance + np.vstack(
+            (there.code_delay * SPEED_OF_LIGHT, -there.carrier_phase * L1_WAVELENGTH)
         )
 
     code, carrier = expected_range(seconds)
