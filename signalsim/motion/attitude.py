@@ -31,7 +31,7 @@ class AttitudeRule:
         self._banks = section.bank and not recorded
         self._offsets = np.radians([section.roll, section.pitch, section.yaw])
         self._rates = np.radians([section.roll_rate, section.pitch_rate, section.yaw_rate])
-        listed = np.array([(at.time, at.roll, at.pitch, at.yaw) for at in section.angles])
+        listed = np.array(sorted((at.time, at.roll, at.pitch, at.yaw) for at in section.angles))
         histories = [recorded] if recorded else []
         if len(listed):
             histories.append(AngleHistory(listed[:, 0], np.radians(listed[:, 1:])))
@@ -118,7 +118,7 @@ def _interpolated(history: AngleHistory) -> Callable[[Floats], Floats]:
     """Rotations that turn the short way from sample to sample, and rest outside them."""
     from scipy.interpolate import PchipInterpolator
 
-    quaternions = euler_quaternion(history.angles)
+    quaternions = euler_quaternion(history.angles).round(16)  # PCHIP divides by tiny slopes
     flips = np.where(dot(quaternions[1:], quaternions[:-1]) < 0, -1.0, 1.0)
     quaternions[1:] *= np.cumprod(flips)[:, None]
     first, last = history.seconds[[0, -1]]

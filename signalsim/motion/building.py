@@ -79,8 +79,9 @@ def _opening(section: TrajectorySection) -> tuple[Piece, AngleHistory | None]:
     if section.track:
         return follow_track(section.track, section.corner_time)
     if section.waypoints:
-        seconds = np.array([waypoint.time for waypoint in section.waypoints])
-        positions = np.array([waypoint.ecef() for waypoint in section.waypoints])
+        waypoints = sorted(section.waypoints, key=lambda waypoint: waypoint.time)
+        seconds = np.array([waypoint.time for waypoint in waypoints])
+        positions = np.array([waypoint.ecef() for waypoint in waypoints])
         return through_waypoints(seconds, positions, section.corner_time), None
     return Cubic(_initial_pose(section), 0.0), None
 

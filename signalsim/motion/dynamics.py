@@ -16,7 +16,7 @@ from signalsim.scenario.places import LARGEST_DISTANCE, SMALLEST_DISTANCE
 from signalsim.scenario.segments import Propagate
 from signalsim.scenario.trajectory import OrbitElements
 
-_LONGEST_STEP = 120.0  # s
+_LONGEST_STEP = 600.0  # s
 _NEAREST_TO_AXIS = 1000.0  # m; nearer a pole, north and east swing round too fast to follow
 _MOST_STEPS = 50_000
 

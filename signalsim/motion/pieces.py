@@ -132,7 +132,8 @@ def even_knots(spacing: float, first: float, last: float) -> Floats:
     """The multiples of `spacing` that cover a span, or none if whole seconds will do."""
     if spacing >= 1:
         return np.empty(0)
-    return np.arange(math.floor(first / spacing), math.ceil(last / spacing) + 1) * spacing
+    low, high = math.floor(first / spacing), math.ceil(last / spacing)
+    return np.arange(low, high + 1, dtype=np.float64) * spacing
 
 
 def as_times(seconds: ArrayLike) -> Floats:

@@ -21,13 +21,14 @@ _Angle: TypeAlias = Annotated[float, Field(ge=-720, le=720, description="Degrees
 _Rate: TypeAlias = Annotated[float, Field(ge=-36_000, le=36_000, description="Degrees/s.")]
 
 
-def require_rising(times: Sequence[float], key: str, least_step: float) -> None:
-    for index, (earlier, later) in enumerate(pairwise(times), start=1):
-        if later - earlier < least_step * (1 - 1e-6):
+def require_apart(times: Sequence[float], key: str, least_step: float) -> None:
+    """Refuse two entries of the list under `key` whose times all but coincide."""
+    for earlier, later in pairwise(sorted(range(len(times)), key=times.__getitem__)):
+        if times[later] - times[earlier] < least_step * (1 - 1e-6):
             raise SectionError(
-                f"time {later:g} follows time {earlier:g}",
-                f"List them in order, at least {least_step:g} s apart.",
-                at=[key, index, "time"],
+                f"time {times[later]:g} is too near that of {key}[{earlier}]",
+                f"Keep them at least {least_step:g} s apart.",
+                at=[key, later, "time"],
             )
 
 
@@ -58,8 +59,8 @@ class Attitude(Angles):
     angles: tuple[TimedAngles, ...] = Field((), description="Further angles that vary with time.")
 
     @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        require_rising([entry.time for entry in self.angles], "angles", 0.001)
+    def _check_times(self) -> Self:
+        require_apart([entry.time for entry in self.angles], "angles", 0.001)
         return self
 
 

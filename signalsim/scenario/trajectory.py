@@ -5,7 +5,7 @@ from typing import Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from signalsim.constants import EARTH_RADIUS
-from signalsim.scenario.attitude import Attitude, Instant, Oscillation, require_rising
+from signalsim.scenario.attitude import Attitude, Instant, Oscillation, require_apart
 from signalsim.scenario.base import InputPath, OneOrMany, Section, SectionError
 from signalsim.scenario.places import (
     LARGEST_DISTANCE,
@@ -101,8 +101,10 @@ class TrajectorySection(Section):
             cause = "initVelocity goes only with initPosition"
             raise SectionError(cause, "Take it out.", at=["initVelocity"])
         if self.waypoints:
-            if self.waypoints[0].time != 0:
-                cause = "the first waypoint is where the scenario starts"
-                raise SectionError(cause, "Give it time 0.", at=["waypoints", 0, "time"])
-            require_rising([point.time for point in self.waypoints], "waypoints", SHORTEST_LEG)
+            times = [point.time for point in self.waypoints]
+            if min(times) != 0:
+                cause = "the earliest waypoint is where the scenario starts"
+                place = ("waypoints", times.index(min(times)), "time")
+                raise SectionError(cause, "Give it time 0.", at=place)
+            require_apart(times, "waypoints", SHORTEST_LEG)
         return self

@@ -57,7 +57,7 @@ def test_fixed_angles_and_rates_turn_the_body():
 
 
 def test_listed_angles_are_passed_the_short_way_round_and_then_hold():
-    listed = [{"time": 2, "yaw": 350}, {"time": 4, "yaw": 30, "roll": 15}]
+    listed = [{"time": 4, "yaw": 30, "roll": 15}, {"time": 2, "yaw": 350}]
     trajectory = build(moving(STRAIGHT, attitude={"follow": "north", "angles": listed}))
     angles = angles_deg(trajectory, [0, 2, 3, 4, 9])
     assert_allclose(angles[[0, 1, 3, 4]], [[0, 0, 350]] * 2 + [[15, 0, 30]] * 2, atol=1e-9)

@@ -89,9 +89,11 @@ def test_segments_follow_on_from_waypoints():
     assert geodetic_deg(trajectory, 100)[0, 0] == pytest.approx(48 + 0.01 * 100 / 60, abs=1e-6)
 
 
-def test_waypoints_out_of_order_are_refused():
-    with pytest.raises(InputError, match=r"waypoints\[2\].time: time 60 follows time 100"):
-        build(waypoints(ROUTE[0], ROUTE[2], ROUTE[1]))
+def test_waypoints_work_in_any_order_but_not_at_one_time():
+    forwards, backwards = build(waypoints(*ROUTE)), build(waypoints(*ROUTE[::-1]))
+    assert np.array_equal(forwards.state([30, 300]), backwards.state([30, 300]))
+    with pytest.raises(InputError, match=r"waypoints\[2\].time: .*too near that of waypoints\[1\]"):
+        build(waypoints(ROUTE[0], ROUTE[1], ROUTE[1]))
 
 
 def test_propagation_holds_its_acceleration_in_the_moving_local_frame():

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 from signalsim import InputError, SignalSimWarning
 from signalsim.geodesy import ecef_to_geodetic, geodetic_to_ecef
+from signalsim.motion.tracks import fixes
 from support.motion import angles_deg, build, hermite_errors, moving, segment
 
 # Times across a midnight, and places south and west, which are the ones that get misread.
@@ -131,6 +132,9 @@ def test_what_a_file_lacks_is_asked_for_and_then_used(follow):
         (PLAIN.replace("\n1,", "\n0,"), "line 2: .*same time"),
         ("time,lat,lon,alt (miles)\n" + PLAIN, r"line 1: the column 'alt \(miles\)' is unclear"),
         ("t,x,y,z\n" + PLAIN, "line 2: .*ECEF, in metres"),
+        ("#REF!" + PLAIN[1:], "line 1: '#REF!' is not a usable number"),
+        pytest.param("words\n" * 2000, "line 1001: no row of numbers", id="prose"),
+        pytest.param(",\n" * 10**6 + "1" * 10**5, "line 1000001: .*too long", id="long line"),
         (b"PK\x03\x04doc.kml", "zip archive"),
     ],
 )
@@ -148,6 +152,17 @@ def test_a_missing_track_is_reported_where_the_scenario_names_it():
 def test_a_sentence_with_a_wrong_checksum_is_left_out_with_a_warning(follow):
     with pytest.warns(SignalSimWarning, match="line 3: left out 1"):
         assert follow(GGA.replace("000001.00", "000007.00")).duration == 1
+
+
+def test_a_file_that_stops_within_a_number_brings_a_warning(follow):
+    with pytest.warns(SignalSimWarning, match="last line seems cut off"):
+        follow(PLAIN[:-4])
+
+
+def test_the_number_of_points_is_limited(follow, monkeypatch):
+    monkeypatch.setattr(fixes, "MOST_POINTS", 2)
+    with pytest.raises(InputError, match="line 3: more than 2 points"):
+        follow(PLAIN)
 
 
 def test_a_leap_second_counts(follow):

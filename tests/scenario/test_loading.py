@@ -108,6 +108,7 @@ MISTAKES = [
     ('"angle": 90', '"rate": 9', r"line 10, .*List\[2\]: .*from rate and radius"),
     ('"radius": 50', '"radius": 1e-9', r"line 10, .*List\[2\]: .*too tight"),
     ('"duration": 5', '"time": -5', r"line 8, .*List\[0\].time: -5 is too small. Give more than 0"),
+    ('"kph"', r'"\ud800"', "line 6, .*unknown speedUnit"),
     ('"kph"', '"kmh"', 'line 6, .*speedUnit: unknown speedUnit "kmh"'),
     ('"E5a"', '"L5"', r'line 17, output.systemSelect\[0\].signal: unknown Galileo signal "L5"'),
     ('"svid": 3', '"svid": 300', "line 16, output.config.maskOut.svid: GPS has no satellite 300"),

@@ -10,6 +10,7 @@ from signalsim.constants import DAY
 from signalsim.errors import InputError
 from signalsim.timescales import GPS_ORIGIN, LEAP_SECONDS
 
+MOST_POINTS = 5_000_000
 NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][+-]?[0-9]{1,3})?")
 
 
@@ -25,6 +26,8 @@ class Fixes:
     angles_deg: "array[float]" = field(default_factory=lambda: array("d"))  # roll, pitch, yaw
 
     def add(self, line: int, time: float, first: float, second: float, third: float) -> None:
+        if len(self.rows) >= 5 * MOST_POINTS:
+            raise at_line(line, f"more than {MOST_POINTS:,} points", "Thin or shorten the track.")
         self.rows.extend((line, time, first, second, third))
 
     def horizontal(self, text: str, line: int, scale: float = 1.0) -> float:

@@ -30,21 +30,26 @@ _COARSEST_ROUNDING = 2.0  # m; coarser numbers were chosen by hand, and are mean
 _CLOSEST_TIMES = 1e-5  # s
 _LONGEST_SILENT_GAP = 5.0  # s
 _LONGEST_LINE = 2**16
+_MOST_WAYPOINTS = 100_000
 
 
 def follow_track(track: Track, corner_time: float) -> tuple[Piece, AngleHistory | None]:
     """The motion of a track, and the attitude if the file records it."""
     try:
-        fixes = _read(track)
-        points = _chosen_points(fixes, track)
-        lines, seconds, angles = points[:, 0], points[:, 1], np.radians(points[:, 5:])
-        positions = _positions(lines, points[:, 2:5], fixes.is_ecef, track.altitude)
-        if track.speed is not None:
-            return _at_speed(positions, track.speed, corner_time), None
-        kept = _check_times(lines, seconds, positions)
+        return _follow(track, corner_time)
     except InputError as error:
         error.file = track.name
         raise
+
+
+def _follow(track: Track, corner_time: float) -> tuple[Piece, AngleHistory | None]:
+    fixes = _read(track)
+    points = _chosen_points(fixes, track)
+    lines, seconds, angles = points[:, 0], points[:, 1], np.radians(points[:, 5:])
+    positions = _positions(lines, points[:, 2:5], fixes.is_ecef, track.altitude)
+    if track.speed is not None:
+        return _at_speed(positions, track.speed, corner_time), None
+    kept = _check_times(lines, seconds, positions)
     lines, seconds = lines[kept], seconds[kept] - seconds[0]
     _warn_of_gaps(track, lines, seconds)
     piece = interpolated(seconds, _smoothed(seconds, positions[kept], fixes, track))
@@ -59,17 +64,30 @@ def _read(track: Track) -> Fixes:
         return read_markup(text)
     if SENTENCE.search(text):
         return read_nmea(_lines(text, track), str(track.name))
-    return read_table(_lines(text, track), track.columns)
+    fixes = read_table(_lines(text, track), track.columns)
+    if track.last_line is None and _seems_cut_off(text):
+        warn(f"{track.name}: the last line seems cut off; if so, delete it")
+    return fixes
+
+
+def _seems_cut_off(text: str) -> bool:
+    """Whether the text stops within a number, to judge by the decimals on the line before."""
+    before, last = ["", *text[-1000:].split("\n")][-2:]
+    decimals = [len("".join(re.findall(r"(?<=\.)[0-9]+$", line))) for line in (before, last)]
+    return bool(last.strip()) and decimals[1] < decimals[0]
 
 
 def _lines(text: str, track: Track) -> Iterator[tuple[int, str]]:
-    """Lines up to `lastLine`; those before `firstLine` may hold a header."""
-    for line, match in enumerate(re.finditer("^.*$", text, re.MULTILINE), start=1):
+    """The lines with content up to `lastLine`; those before `firstLine` may hold a header."""
+    line, counted = 1, 0
+    for match in re.finditer(r"[^\s,;].*", text):
+        start = text.rfind("\n", counted, match.start()) + 1
+        line, counted = line + text.count("\n", counted, start), match.end()
         if track.last_line is not None and line > track.last_line:
             return
-        if match.end() - match.start() > _LONGEST_LINE:
+        if match.end() - start > _LONGEST_LINE:
             raise at_line(line, "the line is too long", "Check that this is a track file.")
-        yield line, match[0]
+        yield line, text[start : match.end()]
 
 
 def _chosen_points(fixes: Fixes, track: Track) -> Floats:
@@ -136,6 +154,9 @@ def _check_times(lines: Floats, seconds: Floats, positions: Floats) -> np.ndarra
 
 
 def _at_speed(positions: Floats, speed: float, corner_time: float) -> Piece:
+    if len(positions) > _MOST_WAYPOINTS:
+        cause = f'a track with "speed" can have {_MOST_WAYPOINTS:,} points at most'
+        raise InputError(cause, remedy="Thin it, or give its points times.")
     seconds = np.concatenate(([0.0], np.cumsum(leg_lengths(positions)))) / speed
     kept = [0]
     for index, time in enumerate(seconds.tolist()):

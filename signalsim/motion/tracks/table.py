@@ -27,6 +27,9 @@ _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "utc": 1.0, "ms": 1e-3, "us": 1e-6, "
 _METRES = {"": 1.0, "m": 1.0, "km": 1e3, "ft": 0.3048}
 _DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0, "rad": math.degrees(1)}
 _UNITS = {"time": _SECONDS} | dict.fromkeys(("altitude", "x", "y", "z"), _METRES)
+# A spreadsheet's error values, such as #REF! and #N/A, only look like comments.
+_COMMENT = re.compile(r"\s*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))")
+_LONGEST_PREAMBLE = 1000  # lines
 _ANGLES = ("roll", "pitch", "yaw")
 _NAME_THE_COLUMNS = (
     'Add "columns": ["time", "latitude", "longitude", "altitude"] to the track, in the order '
@@ -68,11 +71,14 @@ def _rows(lines: Iterator[tuple[int, str]], preamble: list[tuple[int, str]]) -> 
     for line, text in lines:
         if not text.strip(' \t,;"|'):
             continue
-        is_comment = text.lstrip().startswith(("#", "%", "//"))
+        is_comment = _COMMENT.match(text) is not None
         if delimiter is None:
             cells = _cells(text, _delimiter(text), line)
             if is_comment or sum(NUMBER.fullmatch(cell) is not None for cell in cells) < 2:
                 preamble.append((line, text))
+                if len(preamble) > _LONGEST_PREAMBLE:
+                    remedy = "Check that this is an NMEA, GPX, KML or CSV track."
+                    raise at_line(line, "no row of numbers has come by this line", remedy)
                 continue
             delimiter = _delimiter(text)
         if not is_comment:
