@@ -1,5 +1,7 @@
 #include "interference.h"
 
+#include <string.h>
+
 #define ROW 32           /* chips whose carrier comes from one phasor and a table */
 #define LONGEST_RUN 1024 /* chips; a multiple of ROW */
 #define LANES 8
@@ -10,7 +12,7 @@
  * seconds from prev. */
 typedef struct {
     double first_chip, end_chip; /* from the start of the piece */
-    double chip_time;
+    double chip_time, chip_age;  /* a chip's length here, and at the sender */
     double amplitude;
     double delay, delay_rate; /* at prev */
     double age;               /* at prev, since the first pulse or sweep left */
@@ -21,20 +23,23 @@ static side side_of(const cm_interferer *interferer, const cm_tuning *tuning, co
 {
     int64_t prev = piece->epoch - 1 - interferer->first_epoch, from = prev - 1 + is_after;
     double delay = interferer->delay[prev], cut = fmax(piece->chips, 0);
+    double delay_rate = (interferer->delay[from + 1] - interferer->delay[from]) * (1 / CM_EPOCH);
+    double chip_time = 1 / piece->code_freq[is_after];
     return (side){
         .first_chip = is_after ? cut : 0,
         .end_chip = is_after ? tuning->chips_per_piece : cut,
-        .chip_time = 1 / piece->code_freq[is_after],
+        .chip_time = chip_time,
+        .chip_age = chip_time * (1 - delay_rate),
         .amplitude = interferer->amplitude[from],
         .delay = delay,
-        .delay_rate = (interferer->delay[from + 1] - interferer->delay[from]) * (1 / CM_EPOCH),
+        .delay_rate = delay_rate,
         .age = (double)(piece->epoch - 1) / 1000 - interferer->start - delay,
     };
 }
 
 static double age_at(const side *part, const cm_piece *piece, double chips)
 {
-    return part->age + (chips - piece->chips) * part->chip_time * (1 - part->delay_rate);
+    return part->age + (chips - piece->chips) * part->chip_age;
 }
 
 /* For how long the pulses have been on by some age. */
@@ -159,61 +164,91 @@ static cm_complex sum_steady(const encounter *meeting, const run *part)
     return total;
 }
 
+/* Two complex values that follow each other in a table. */
+typedef float neighbours __attribute__((vector_size(4 * sizeof(float))));
+
+/* Their sum is the table's value at a place, which counts a whole period as 2^64. */
+static inline neighbours weighted_neighbours(const cm_wave_heard *wave, uint64_t place)
+{
+    uint64_t scaled = (place >> 32) * (uint64_t)wave->table_steps;
+    neighbours values;
+    memcpy(&values, &wave->table[2 * (scaled >> 32)], sizeof values);
+    const neighbours at_first = {1, 1, 0, 0}, slope = {-0x1p-32f, -0x1p-32f, 0x1p-32f, 0x1p-32f};
+    return values * (at_first + slope * (float)(uint32_t)scaled);
+}
+
 /* The chips times the carrier times the table. */
 static cm_complex sum_tabled(const encounter *meeting, const run *part)
 {
     const cm_wave_heard *wave = meeting->wave;
     double period = wave->interferer.period;
-    double chip_age = meeting->part.chip_time * (1 - meeting->part.delay_rate);
     double age = age_at(&meeting->part, meeting->piece, part->middle);
-    /* A whole period is 2^64, so that places wrap round by themselves. */
     uint64_t place = 2 * (uint64_t)(int64_t)(cm_wrap(age / period, 1) * 0x1p63);
-    uint64_t stride = 2 * (uint64_t)(int64_t)(cm_wrap(chip_age / period, 1) * 0x1p63);
+    uint64_t stride = 2 * (uint64_t)(int64_t)(cm_wrap(meeting->part.chip_age / period, 1) * 0x1p63);
     cm_complex total = {0, 0}, phasor = carrier_at(meeting, part->middle);
     for (int row = 0; row < part->count; row += ROW) {
-        float re = 0, im = 0;
-        for (int chip = 0; chip < ROW; chip++, place += stride) {
-            uint64_t scaled = (place >> 32) * (uint64_t)wave->table_steps;
-            const float *below = &wave->table[2 * (scaled >> 32)];
-            float sign = part->chips[row + chip], above = (float)(uint32_t)scaled * 0x1p-32f;
-            float value_re = sign * (below[0] + above * (below[2] - below[0]));
-            float value_im = sign * (below[1] + above * (below[3] - below[1]));
-            re += value_re * meeting->row_re[chip] - value_im * meeting->row_im[chip];
-            im += value_re * meeting->row_im[chip] + value_im * meeting->row_re[chip];
+        float cosines[ROW], sines[ROW];
+        for (int chip = 0; chip < ROW; chip++) {
+            cosines[chip] = part->chips[row + chip] * meeting->row_re[chip];
+            sines[chip] = part->chips[row + chip] * meeting->row_im[chip];
         }
-        total = cm_add(total, cm_multiply((cm_complex){re, im}, phasor));
+        neighbours by_cosine = {0}, by_sine = {0};
+        for (int chip = 0; chip < ROW; chip++, place += stride) {
+            neighbours values = weighted_neighbours(wave, place);
+            by_cosine += values * cosines[chip];
+            by_sine += values * sines[chip];
+        }
+        cm_complex sum = {by_cosine[0] + by_cosine[2] - by_sine[1] - by_sine[3],
+                          by_cosine[1] + by_cosine[3] + by_sine[0] + by_sine[2]};
+        total = cm_add(total, cm_multiply(sum, phasor));
         phasor = cm_multiply(phasor, meeting->row_turn);
     }
     return total;
 }
 
-/* Hz from the middle of the sweep. */
-static double swept_frequency(const cm_interferer *interferer, double age)
+/* The place in a sweep, from -1/2 to 1/2. */
+static double swept_place(const cm_interferer *interferer, double age)
 {
-    return interferer->sweep * cm_wrap(age / interferer->period - 0.5, 1);
+    return cm_wrap(age / interferer->period - 0.5, 1);
 }
 
-/* One row against a tone whose frequency or gate changes little within a chip. */
-static cm_complex sum_slow_row(const encounter *meeting, const int16_t *chips, double middle)
+/* One row against a sweep whose frequency changes little within a chip. */
+static cm_complex sum_swept_row(const encounter *meeting, const int16_t *chips, double middle)
 {
     const cm_interferer *interferer = &meeting->wave->interferer;
-    double chip_age = meeting->part.chip_time * (1 - meeting->part.delay_rate);
-    double first_age = age_at(&meeting->part, meeting->piece, middle);
-    double share = share_on(interferer, first_age - chip_age / 2, first_age + ROW * chip_age);
-    cm_complex total = {0, 0};
-    for (int chip = 0; share > 0 && chip < ROW; chip++) {
-        double age = first_age + chip * chip_age;
-        cm_complex value = {meeting->row_re[chip], meeting->row_im[chip]};
-        if (interferer->sweep) {
-            double place = cm_wrap(age / interferer->period - 0.5, 1);
-            double cycles = interferer->sweep * interferer->period * (place * place - 0.25) / 2;
-            value = cm_multiply(value, cm_phasor(cycles));
-        } else if (share < 1 - 1e-6) {
-            value = cm_scale(value, share_on(interferer, age - chip_age / 2, age + chip_age / 2));
-        }
-        total = cm_add(total, cm_scale(value, chips[chip]));
+    double step = meeting->part.chip_age / interferer->period;
+    double cycles = interferer->sweep * interferer->period;
+    double place = swept_place(interferer, age_at(&meeting->part, meeting->piece, middle));
+    cm_complex total = {0, 0}, twist = cm_phasor(cycles * step * step);
+    for (int chip = 0; chip < ROW; place -= 1) {
+        cm_complex value = cm_phasor(meeting->cycles_per_chip * chip +
+                                     cycles * (place * place - 0.25) / 2);
+        cm_complex turn = cm_phasor(meeting->cycles_per_chip + cycles * step * (place + step / 2));
+        do {
+            total = cm_add(total, cm_scale(value, chips[chip]));
+            value = cm_multiply(value, turn);
+            turn = cm_multiply(turn, twist);
+            place += step;
+        } while (++chip < ROW && place < 0.5);
     }
     return cm_multiply(total, carrier_at(meeting, middle));
+}
+
+/* One row against pulses that are long, or far apart. */
+static cm_complex sum_pulsed_row(const encounter *meeting, const int16_t *chips, double middle)
+{
+    const cm_interferer *interferer = &meeting->wave->interferer;
+    double step = meeting->part.chip_age;
+    double age = age_at(&meeting->part, meeting->piece, middle - 0.5);
+    double share = share_on(interferer, age, age + ROW * step);
+    cm_complex total = {0, 0};
+    for (int chip = 0; share > 0 && chip < ROW; chip++, age += step) {
+        double gate = share > 1 - 1e-6 ? 1 : share_on(interferer, age, age + step);
+        double weight = chips[chip] * gate;
+        total.re += weight * meeting->row_re[chip];
+        total.im += weight * meeting->row_im[chip];
+    }
+    return share > 0 ? cm_multiply(total, carrier_at(meeting, middle)) : total;
 }
 
 /* Adds a run to the taps from `first` up to `end`, which lie near `shift` chips. */
@@ -221,15 +256,18 @@ static void add_tone(const encounter *meeting, const run *part, const double *ta
                      int end, double shift, cm_complex *sum)
 {
     const cm_wave_heard *wave = meeting->wave;
+    double sweep = wave->interferer.sweep;
     int is_steady = wave->interferer.period == 0;
     for (int row = 0; row < part->count; row += is_steady ? LONGEST_RUN : ROW) {
         double age = age_at(&meeting->part, meeting->piece, part->middle + row + ROW / 2);
-        double swept = is_steady ? 0 : swept_frequency(&wave->interferer, age);
+        double swept = sweep ? sweep * swept_place(&wave->interferer, age) : 0;
         if (fabs(wave->offset + swept) > wave->half_bandwidth)
             continue;
         double per_chip = meeting->cycles_per_chip + swept * meeting->part.chip_time;
+        const int16_t *chips = &part->chips[row];
         cm_complex total = is_steady ? sum_steady(meeting, part)
-                                     : sum_slow_row(meeting, &part->chips[row], part->middle + row);
+                           : sweep   ? sum_swept_row(meeting, chips, part->middle + row)
+                                     : sum_pulsed_row(meeting, chips, part->middle + row);
         if (total.re == 0 && total.im == 0)
             continue;
         total = cm_multiply(total, chip_response(wave, per_chip));

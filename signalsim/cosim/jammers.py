@@ -61,9 +61,8 @@ class JammerHearing:
     def _waves(
         self, jammer: Jamming, arrival: Arrival, target: Target, carrier: float
     ) -> Iterator[WaveHeard]:
-        signal, waveform = target.signal, jammer.waveform
+        signal, reach = target.signal, jammer.waveform.reach
         low, high = jammer.passband(carrier)
-        reach = waveform.reach if isinstance(waveform, Periodic) else 0.0
         if low > reach or high < -reach:
             return
         for term, (index, pulses) in enumerate(target.replica.terms):

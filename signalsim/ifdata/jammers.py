@@ -12,7 +12,7 @@ from correlator_model.interference import Arrival, white_noise
 from correlator_model.rays import Floats
 from signalsim.ifdata.bands import Band
 from signalsim.propagation import Sky
-from signalsim.propagation.jammer_waveforms import Noise, Periodic, Sweep, Table
+from signalsim.propagation.jammer_waveforms import Noise, Periodic, PulseTrain, Sweep, Table
 from signalsim.propagation.jamming import Jamming
 
 Wave = NDArray[np.complex64]
@@ -39,10 +39,9 @@ class JammerSource:
         waveform = jammer.waveform
         self._table: Table | None = None
         if isinstance(waveform, Periodic):
-            reach = waveform.reach
             self._table = waveform.table(self._low, self._high, (self._low + self._high) / 2)
-        else:
-            reach = waveform.reach if isinstance(waveform, Noise) else 0.0
+        is_gated_tone = isinstance(waveform, PulseTrain) and not self._table
+        reach = 0.0 if is_gated_tone else waveform.reach
         self.is_heard = self._low <= reach and -reach <= self._high
         self._noise = None
         if isinstance(waveform, Noise) and self.is_heard:

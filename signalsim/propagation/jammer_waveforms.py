@@ -47,6 +47,8 @@ class Table(NamedTuple):
 
 
 class Tone:
+    reach = 0.0
+
     def spectrum(self, low: float, high: float, bins: int) -> Spectrum:
         """The part between two frequencies, as lines, or as so many bins where it is smooth."""
         return Spectrum(np.zeros(1), np.full(1, float(low <= 0 <= high)))

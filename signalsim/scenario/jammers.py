@@ -71,7 +71,7 @@ class SweptJammer(_Transmitter):
     type: Literal["swept"]
     frequency: _Frequency = _L1_MHZ
     bandwidth: float = Field(ge=1e-6, le=200, description="From the lowest to the highest, MHz.")
-    sweep_time: _Period = Field(description="s.")
+    sweep_time: float = Field(ge=1e-6, le=1000, description="s.")
 
 
 class PulsedJammer(_MayPulse):
