@@ -6,10 +6,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, Protocol, cast
 
-from signalsim.errors import InputError, suggest
+from signalsim.errors import InputError
 from signalsim.navdata import write_navigation
 from signalsim.outputs.job import Job, Progress, refuse_to_overwrite_input
-from signalsim.propagation import split_by_antenna
+from signalsim.propagation import at_antenna, split_by_antenna
 from signalsim.scenario import Scenario
 
 __all__ = ["Job", "output_size", "plan_jobs", "run_job", "write_output"]
@@ -76,12 +76,7 @@ def plan_jobs(
     entry, output = _entry(scenario), scenario.output
     default = f"signalsim.{entry.suffix or str(output.chosen_format).lower()}"
     destination = os.fspath(path or output.name or default)
-    parts = split_by_antenna(scenario)
-    if antenna is not None:
-        if antenna not in parts:
-            remedy = suggest(antenna, parts) if any(parts) else "The scenario names none."
-            raise InputError(f"there is no antenna {antenna!r:.60}", remedy=remedy)
-        parts = {"": parts[antenna]}
+    parts = split_by_antenna(scenario) if antenna is None else {"": at_antenna(scenario, antenna)}
     _check_destination(destination, entry, len(parts))
 
     jobs = []

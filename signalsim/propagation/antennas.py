@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from signalsim.errors import InputError, suggest
 from signalsim.motion import build_trajectory
 from signalsim.scenario import Scenario
 
@@ -42,6 +43,15 @@ def split_by_antenna(scenario: Scenario) -> dict[str, Scenario]:
         remedy = 'Give the first receiver a "name".'
         raise scenario.error("receiver", "an antenna has the name of a receiver", remedy)
     return dict(named)
+
+
+def at_antenna(scenario: Scenario, name: str) -> Scenario:
+    """The part of `split_by_antenna` that a user has named."""
+    parts = split_by_antenna(scenario)
+    if name not in parts:
+        remedy = suggest(str(name), parts) if any(parts) else "The scenario names none."
+        raise InputError(f"there is no antenna {name!r:.60}", remedy=remedy)
+    return parts[name]
 
 
 def antenna_name(scenario: Scenario) -> str:
