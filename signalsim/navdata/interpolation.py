@@ -108,7 +108,7 @@ class Page:
         self, signal: tuple[str, str] | None, rows: NDArray[np.intp], seconds: Floats
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """Values [n, ...], their rates and validity, `seconds` into the page."""
-        if signal not in self._tables:
+        if signal is not None and signal not in self._tables:
             self._tables[signal] = _coefficients(self._delays(*signal))
         index = np.searchsorted(self._keys, rows * _ROW_STRIDE + seconds, side="right") - 1
         scale = self._scales[index]

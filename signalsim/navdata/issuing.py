@@ -78,15 +78,17 @@ class Issuer:
 
 
 def settled(orbit: KeplerEphemeris, near: int) -> KeplerEphemeris:
-    """The orbit without the rates that would lead it astray on the way to `near`."""
+    """The orbit made fit for the dates around `near`. Sets issued from it meet each other."""
     satellite = orbit.satellite
     if is_beidou_geostationary(satellite):
         orbit = mean_orbits.with_fixed_plane(orbit)
     # SBAS velocities are too coarse, and often zero, to tell a drift from.
-    if abs(near - orbit.time) <= _FREE_DRIFT and basic_message(satellite) != "SBAS":
-        return orbit
-    orbit = replace(orbit, idot=0.0)
-    return mean_orbits.station_kept(orbit) if mean_orbits.is_geosynchronous(orbit) else orbit
+    drifts_freely = abs(near - orbit.time) <= _FREE_DRIFT and basic_message(satellite) != "SBAS"
+    if not drifts_freely:
+        orbit = replace(orbit, idot=0.0)
+    if not mean_orbits.is_geosynchronous(orbit):  # up there, the Sun and Moon outweigh J2
+        return mean_orbits.with_perigee_of(orbit, near)
+    return orbit if drifts_freely else mean_orbits.station_kept(orbit)
 
 
 def moved_state(

@@ -107,6 +107,17 @@ def carried(orbit: KeplerEphemeris, time: int) -> KeplerEphemeris:
     )
 
 
+def with_perigee_of(orbit: KeplerEphemeris, time: int) -> KeplerEphemeris:
+    """The orbit with its perigee where J2 will have turned it by then.
+
+    The rate of the mean anomaly already holds that turn, so their sum is kept.
+    """
+    oblateness = J2 * (J2_RADIUS / (orbit.sqrt_a**2 * (1 - orbit.e**2))) ** 2
+    rate = 1.5 * mean_motion(orbit) * oblateness * (2 - 2.5 * math.sin(orbit.i0) ** 2)
+    turn = math.remainder(rate * (time - orbit.time), math.tau)
+    return replace(orbit, omega=math.remainder(orbit.omega + turn, math.tau), m0=orbit.m0 - turn)
+
+
 def is_geosynchronous(orbit: KeplerEphemeris) -> bool:
     return abs(orbit.sqrt_a - _GEOSYNCHRONOUS_SQRT_A) < 10
 

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from signalsim.constants import DAY
+from signalsim.errors import warn
 from signalsim.navdata.almanacs import orbit_of
 from signalsim.navdata.coverage import check_coverage, check_precise_coverage
 from signalsim.navdata.dynamics import motion_at
@@ -90,9 +91,9 @@ class Sources:
             for satellite, records in _by_satellite(self._ephemerides).items()
         }
         # An almanac gives orbits only to a system that has no better ones.
-        served = {
-            name[0] for name, line in timelines.items() if line.spans(self._first, self._last)
-        }
+        run = (self._first, self._last)
+        served = {name[0] for name, line in timelines.items() if line.gaps(*run) != [run]}
+        replaced = set()
         for satellite, almanacs in _by_satellite(self.data.almanacs).items():
             almanac = min(almanacs, key=self._distance)
             current = self._distance(almanac) <= ALMANAC_VALIDITY or almanac in self._extendable
@@ -101,6 +102,10 @@ class Sources:
                 channel = getattr(almanac, "frequency_channel", 0)
                 issuer = Issuer(orbit, self._leap_seconds, not almanac.health, channel)
                 timelines[satellite] = self._issued(issuer)
+                replaced.add(satellite[0])
+        for system in sorted(replaced & {table.system for table in self.data.tables}):
+            name = SYSTEMS[system].name
+            warn(f"no {name} ephemeris covers the run, so its orbits are those of the almanac.")
         return timelines
 
     def _from_ephemerides(self, records: list[Ephemeris]) -> Timeline:

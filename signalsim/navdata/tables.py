@@ -101,8 +101,10 @@ def _listed(name: str, column: Floats) -> list[Any]:
     if column.ndim == 2:
         return list(map(tuple, column.tolist()))
     if name in _WHOLE:
-        return list(map(int, column.tolist()))
-    return [None if math.isnan(value) else value for value in column.tolist()]
+        return list(column.astype(int).tolist())
+    values = column.astype(object)
+    values[np.isnan(column)] = None
+    return list(values.tolist())
 
 
 @dataclass

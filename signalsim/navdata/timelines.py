@@ -144,7 +144,12 @@ def uncovered(intervals: Iterable[Interval], first: float, last: float) -> list[
 def _spans_of(records: Sequence[Ephemeris], as_transmitted: bool) -> list[Span]:
     """The spans of one satellite's records of one message type."""
     schedule = SCHEDULES[records[0].satellite[0]]
-    ordered = list({record.time: record for record in sorted(records, key=_standing)}.values())
+    best: dict[int, Ephemeris] = {}
+    for record in records:
+        rival = best.setdefault(record.time, record)
+        if rival is not record and _standing(rival) < _standing(record):
+            best[record.time] = record
+    ordered = [best[time] for time in sorted(best)]
     hand_overs = [_hand_over(*pair, schedule, as_transmitted) for pair in pairwise(ordered)]
     # A set that is overtaken by a later one before its own turn comes is never in force.
     for index in reversed(range(len(hand_overs) - 1)):
@@ -162,7 +167,7 @@ def _standing(record: Ephemeris) -> tuple[object, ...]:
     sent = -math.inf if record.transmit_time is None else record.transmit_time
     place = getattr(record, "position", None) or getattr(record, "m0", None)
     delays = sorted(record.delays.items())
-    return record.time, sent, not is_healthy(record), record.iode, record.af0, place, delays
+    return sent, not is_healthy(record), record.iode, record.af0, place, delays
 
 
 def _expiry(record: Ephemeris, schedule: Schedule) -> float:

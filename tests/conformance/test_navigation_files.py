@@ -270,6 +270,21 @@ def test_conversion_between_messages_keeps_orbit_and_clock(shared, prefer, recor
     assert max(worst.values()) < (0.3 if prefer else 0.1)
 
 
+def test_interpolation_of_real_orbits_stays_under_a_millimetre(shared, record_property):
+    orbits = orbits_at((2022, 12, 31, 10), ALL, [shared / FULL_SKY], 1500)
+    seconds, worst = np.arange(0, 1500, 11.0), defaultdict(float)
+    truths = orbits.states(orbits.satellites, seconds).position
+    for satellite, truth in zip(orbits.satellites, truths, strict=True):
+        for begin, end, record in orbits.broadcast_spans(satellite, basic_message(satellite)):
+            alone = abs(orbits.start.seconds + seconds - (begin + end) / 2) < (end - begin) / 2 - 30
+            if alone.any():
+                miss = distance(follow(record, orbits.start, seconds[alone])[0], truth[alone])
+                worst[satellite[0]] = max(worst[satellite[0]], miss.max())
+    record_property("figures", dict(worst))
+    assert worst.keys() == set(ALL)
+    assert max(worst.values()) < 1e-3
+
+
 def test_rinex_4_parameters_are_read(shared):
     orbits = orbits_at(
         (2023, 3, 12, 0, 10), "GEC", [shared / VERSION_4], 60, orbits={"systemOffsets": True}

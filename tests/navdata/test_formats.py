@@ -12,13 +12,21 @@ import pytest
 
 from signalsim.constants import DAY
 from signalsim.errors import InputError, SignalSimWarning
-from signalsim.navdata import write_navigation
+from signalsim.navdata import Orbits, write_navigation
 from signalsim.navdata.formats import read_navigation, text
 from signalsim.navdata.formats.sp3_reader import read_sp3
 from signalsim.navdata.message_types import SCHEDULES
 from signalsim.signals import CATALOGUE
 from signalsim.systems import SYSTEMS
-from support.orbit_scenarios import contents, distance, gps_time, orbits_at, records_in, written
+from support.orbit_scenarios import (
+    contents,
+    distance,
+    gps_time,
+    orbits_at,
+    records_in,
+    scenario_at,
+    written,
+)
 
 ALL = "GRECJS"
 START = gps_time(2024, 1, 6, 23, 50)
@@ -270,6 +278,14 @@ def test_an_almanac_is_completed_from_ephemerides_at_its_own_time(nominal, tmp_p
     almanacs = orbits.almanacs("G", START)
     assert (len(almanacs), almanacs["G09"].e, almanacs["G10"].toa) == (30, 0.0025, 61440)
     assert orbits.broadcast("G09", "LNAV", START).e == 0
+
+
+def test_an_almanac_that_stands_in_for_old_ephemerides_is_pointed_out(nominal, tmp_path):
+    files = [written(tmp_path, nominal), saved(tmp_path, YUMA)]
+    with pytest.warns(SignalSimWarning) as caught:
+        orbits = Orbits.for_scenario(scenario_at(START + 9 * DAY, files=files), 60)
+    assert "its orbits are those of the almanac" in str(caught[0].message)
+    assert orbits.satellites == ("G09",)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def some_of(orbits, system):
 
 
 def longitudes_deg(orbits, satellite):
-    x, y, _ = orbits.states([satellite], np.arange(0, 86164, 600.0)).position[0].T
+    x, y, _ = orbits.states([satellite], np.linspace(0, 86164, 10, endpoint=False)).position[0].T
     return np.degrees(np.arctan2(y, x))
 
 

@@ -80,6 +80,26 @@ def test_the_secular_rates_of_j2_keep_a_mean_orbit_on_an_integrated_one(inclinat
     assert orbit.delta_n * day * elements.a > 2000  # what leaving that rate out would cost
 
 
+@pytest.mark.parametrize("inclination_deg", [40, 80])
+def test_the_perigee_advances_below_the_critical_inclination(inclination_deg):
+    from scipy.integrate import solve_ivp
+
+    a, e, inclination = 10e6, 0.2, math.radians(inclination_deg)
+    rate, speed = math.sqrt(EARTH_GM / a**3), math.sqrt(EARTH_GM / a * (1 + e) / (1 - e))
+    start = [a * (1 - e), 0, 0, 0, speed * math.cos(inclination), speed * math.sin(inclination)]
+
+    def rates(_, state):
+        return np.concatenate([state[3:], forces.earth_gravity(state[None, :3], 2)[0]])
+
+    span = 3 * math.tau / rate
+    end = solve_ivp(rates, (0, span), start, "DOP853", rtol=1e-8).y[:, -1]
+    turned = math.remainder(mean_orbits._osculating(end.reshape(2, 3), EARTH_GM).perigee, math.tau)
+    orbit = mean_orbits.mean_orbit("G01", 0, mean_orbits.Elements(a, e, inclination, 0, 0, 0))
+    predicted = mean_orbits.with_perigee_of(orbit, round(span)).omega
+    assert predicted * (63.4 - inclination_deg) > 0
+    assert turned == pytest.approx(predicted, rel=0.3)  # the rest is periodic
+
+
 @pytest.mark.parametrize(
     ("system", "limit"), [*((each, 0.5) for each in "GECJ"), ("R", 1.3), ("S", 0.8)]
 )

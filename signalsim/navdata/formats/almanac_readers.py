@@ -214,7 +214,7 @@ def _gps_time(line: Line, week: int, second: float, near: GpsTime) -> int:
 # Each format by how its files open.
 ALMANAC_FORMATS: tuple[tuple[re.Pattern[str], AlmanacReader], ...] = (
     (re.compile(r"(\*[^\n]*\s+)?ID *:", re.IGNORECASE), _read_yuma),
-    (re.compile(r"<.*<([\w.-]+:)?(signalData|svAlmanac)\b", re.DOTALL), _read_galileo),
+    (re.compile(r"(?=<).*<([\w.-]+:)?(signalData|svAlmanac)\b", re.DOTALL), _read_galileo),
     (re.compile(r"\d\d? +\d\d? +\d{4} +\d+[^\n]*\n\s*\d+ +-?\d+ +\d +\d"), _read_agl),
     (re.compile(r"\d+( [^\n]*)?\n\s*\d+ +\d+ *\n"), _read_sem),
 )

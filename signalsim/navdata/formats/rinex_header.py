@@ -42,7 +42,7 @@ def read_header(lines: Sequence[Line], data: NavigationData) -> str:
             _check_leap_seconds(line)
     for model, layout in IONOSPHERE_LAYOUTS.items():
         for parts in zip(*(halves[label] for label in layout.header_labels), strict=False):
-            data.ionospheres.append(Ionosphere(model, sum(parts, ())[: layout.count]))
+            data.ionospheres.append(Ionosphere(model, sum(parts, ())[: layout.terms]))
     return system
 
 

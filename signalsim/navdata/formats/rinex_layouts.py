@@ -81,7 +81,7 @@ class IonosphereLayout(NamedTuple):
     header_labels: tuple[str, ...]  # in RINEX 3, four coefficients a line
     system: str
     record_labels: tuple[str, ...]  # in RINEX 4
-    count: int
+    terms: int
 
 
 IONOSPHERE_LAYOUTS = {

@@ -165,7 +165,7 @@ def _ionospheres(body: Body, records: _Records) -> list[Ionosphere]:
     model = _IONOSPHERE_MODELS.get((satellite[0], label))
     if model is None or subtype == ["JAPN"]:
         return []
-    values = body.values(records.starts, records.ends, _INDENT, IONOSPHERE_LAYOUTS[model].count + 1)
+    values = body.values(records.starts, records.ends, _INDENT, IONOSPHERE_LAYOUTS[model].terms + 1)
     for start in records.starts[np.isnan(values[:, :-1]).any(axis=1)]:
         raise body.line(start).error("the ionosphere record is cut off")
     times = body.epochs(records.starts, _INDENT, satellite[0])

@@ -70,7 +70,8 @@ def earth_gravity(position: Floats, degree: int) -> Floats:
     zonal = np.einsum("n,ns->s", coefficients[:, 0], harmonics[:, 1])
     equatorial = (lower - higher - zonal) / 2
     polar = -np.einsum("nm,nms->s", coefficients * steps, harmonics[:, :-1]).real
-    return np.stack([equatorial.real, equatorial.imag, polar], -1) * (FIELD_GM / FIELD_RADIUS**2)
+    acceleration: Floats = np.stack([equatorial.real, equatorial.imag, polar], -1)
+    return acceleration * (FIELD_GM / FIELD_RADIUS**2)
 
 
 def sun_and_moon_pull(position: Floats, time: GpsTime) -> Floats:

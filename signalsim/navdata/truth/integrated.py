@@ -85,10 +85,9 @@ class IntegratedOrbits:
         self, second: float, position: Floats, velocity: Floats, spin: Floats
     ) -> Floats:
         pull = sun_and_moon_pull(position, GpsTime(self._origin) + second)
-        turn = np.cross(np.eye(3), spin).T  # vector @ turn is spin × vector
-        return (
-            earth_gravity(position, self._degree) + pull - (2 * velocity + position @ turn) @ turn
-        )
+        turn = np.cross(spin, np.eye(3))  # vector @ turn is spin × vector
+        fictitious = -(2 * velocity + position @ turn) @ turn
+        return np.asarray(earth_gravity(position, self._degree) + pull + fictitious)
 
     def _fitted_spin(self, position: Floats, velocity: Floats, acceleration: Floats) -> Floats:
         """The Earth's rotation vector, from the Coriolis acceleration in broadcast orbits.
