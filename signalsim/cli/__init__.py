@@ -8,10 +8,40 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from signalsim.cli import build, check, control, cosim, demo, engines, run, serve, signals, verify
+from signalsim.cli import (
+    build,
+    check,
+    compare,
+    control,
+    cosim,
+    demo,
+    engines,
+    replay,
+    report,
+    run,
+    serve,
+    signals,
+    sweep,
+    verify,
+)
 from signalsim.errors import InputError, SignalSimError
 
-_COMMANDS = (demo, check, run, build, cosim, serve, control, verify, signals, engines)
+_COMMANDS = (
+    demo,
+    check,
+    run,
+    build,
+    cosim,
+    serve,
+    control,
+    replay,
+    compare,
+    report,
+    sweep,
+    verify,
+    signals,
+    engines,
+)
 
 app = typer.Typer(
     add_completion=False,
