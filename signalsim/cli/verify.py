@@ -36,7 +36,8 @@ def command(
         remedy = f"Name a file in a folder that exists, ending in {', '.join(_PICTURES)}."
         raise InputError("the plot cannot be written there", remedy=remedy, file=plot)
     comparison = Comparison(Scenario.load(scenario), seed)
-    dumps, loops = [], {}
+    dumps: list[DumpAgreement] = []
+    loops = {}
     with progress_bar("Comparing") as progress:
         for done, signal in enumerate(comparison.signals, 1):
             dumps += comparison.dumps(signal)

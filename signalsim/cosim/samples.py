@@ -62,7 +62,7 @@ class SampleBackend:
                 self._blocks[feed] = block
                 feed.synthesizer.follow(_OneBlock(block, self._sky.start.milliseconds))
                 feed.forget()
-            horizon = min(horizon, feed.prepare(epoch))
+            horizon = min(horizon, feed.prepare(epoch, block.block.last_epoch))
         return horizon
 
     def _band_of(self, signal: Signal, carrier: float) -> Band:

@@ -41,11 +41,11 @@ class Feed:
     def forget(self) -> None:
         self._epochs = range(0)
 
-    def prepare(self, epoch: int) -> int:
-        """Hold the samples for steps from `epoch`, and return the last epoch that they reach."""
+    def prepare(self, epoch: int, horizon: int) -> int:
+        """Hold samples for steps from `epoch`; return how far they reach, `horizon` at most."""
         if epoch not in self._epochs:
             length = int(np.clip(_FEED_SAMPLES // self._per_epoch, *_FEED_EPOCHS))
-            self._epochs = range(epoch, epoch + length)
+            self._epochs = range(epoch, min(epoch + length, horizon))
             first = max(math.floor((epoch - _HISTORY) * self._per_epoch), 0)
             count = math.ceil(self._epochs.stop * self._per_epoch) + 1 - first
             samples = self.synthesizer.read(first, count).astype(np.complex64, copy=False)
@@ -76,7 +76,7 @@ class Listener:
         if has_long_code(signal):
             self._callback = ffi.callback("bool(int64_t)", self._fetch, onerror=self._fail)
             self._struct.fetch_codes = self._callback
-            self._fetch(0)
+            self._struct.last_piece = -1  # none yet
         else:
             self._tabulate(None)
 

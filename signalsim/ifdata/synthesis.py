@@ -21,6 +21,7 @@ from signalsim.ifdata._kernel import ffi, lib
 from signalsim.ifdata.bands import Band
 from signalsim.ifdata.formats import FLOATS, Bytes, Samples
 from signalsim.ifdata.front_end import FrontEnd
+from signalsim.ifdata.jammers import jammer_sources
 from signalsim.ifdata.scene import Scene, rows_in_band
 from signalsim.ifdata.spreading import has_long_code
 from signalsim.propagation import Sky
@@ -75,12 +76,13 @@ class Synthesizer:
         self.noise = noise
         self.path = VECTOR_PATHS[vector_path or next(iter(VECTOR_PATHS))]
         self.count = math.ceil(Fraction(f"{sky.trajectory.duration:.9f}") * band.rate)
-        self._sources = sources
         signals = band.signals(sky.scenario)
         self._filter = FrontEnd(band, band.bandwidth, signals) if band.bandwidth else None
         oversampling = self._filter.oversampling if self._filter else 1
         self.block_length = _BLOCK // oversampling // ALIGNMENT * ALIGNMENT
         self._rate = band.rate * oversampling
+        self._jammers = jammer_sources(sky, band, self._rate)
+        self._sources = [*sources, *self._jammers]
         self._tile = min(lib.IF_LONGEST_TILE, 2 ** int(math.log2(self._rate / 1000)))
         self._encoding = band.format.encoding(band.gain)
         self._supply: RaySupply = sky
@@ -214,7 +216,8 @@ class Synthesizer:
             block = self.sky.rays(epoch, epoch)
             gains = block.at(epoch / 1000).gain[rows_in_band(block, self.band)]
             powers.append(float(np.sum(np.abs(gains) ** 2)))
-        return max(powers)
+        duration = self.sky.trajectory.duration
+        return max(powers) + sum(jammer.highest_power(duration) for jammer in self._jammers)
 
 
 def in_order(

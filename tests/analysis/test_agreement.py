@@ -35,6 +35,7 @@ def test_closed_loop_jitter_agrees_under_a_full_sky(key, rate):
     signal = system_signal(*key)
     given = scenario(12, 45, sampleFreq=rate, systemSelect=selection(signal))
     agreement = Comparison(given).loops(signal, 12)
+    print(title(signal), agreement.jitter, agreement.excess("code"), agreement.excess("ideal"))
     assert agreement.channels >= 9
     assert agreement.excess("code") == pytest.approx((0, 0), abs=0.05)
 

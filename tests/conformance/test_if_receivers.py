@@ -17,8 +17,8 @@ NAVIGATION = "data/nav/BRDC00IGS_R_20223650000_01D_MN.rnx.gz"
 NOON = 6 * 86_400 + 43_200  # s of week 2242, on that file's day
 
 
-def fix_errors(program, keys, folder, configuration=None):
-    """Metres from the truth of each of GNSS-SDR's fixes."""
+def fix_error(program, keys, folder, configuration=None):
+    """The RMS distance of GNSS-SDR's fixes from the truth, in metres."""
     scenario, samples = Scenario.from_dict(keys), folder / "sky.bin"
     write_output(scenario, samples)
     try:
@@ -26,7 +26,11 @@ def fix_errors(program, keys, folder, configuration=None):
     finally:
         samples.unlink()
     assert len(decoded_satellites(printed)) >= 6
-    return nmea_errors(folder / "fix.nmea", scenario)
+    distances = np.linalg.norm(nmea_errors(folder / "fix.nmea", scenario), axis=1)
+    error = np.sqrt(np.mean(distances**2))
+    print(f"{len(distances)} fixes, {error:.2f} m RMS, {distances.max():.2f} m at worst")
+    assert len(distances) >= 5
+    return error
 
 
 @pytest.mark.slow
@@ -43,18 +47,14 @@ def test_gnss_sdr_finds_a_car_from_gps_l1ca_on_real_orbits(program, shared, tmp_
             {"type": "HorizontalTurn", "duration": 22, "angle": 90},
         ],
     }
-    errors = fix_errors(program, keys, tmp_path)
-    assert len(errors) >= 5
-    assert np.sqrt(np.mean(np.sum(errors**2, axis=1))) < 5
+    assert fix_error(program, keys, tmp_path) < 5
 
 
 @pytest.mark.slow
 def test_gnss_sdr_gets_a_fix_with_a_configuration_that_is_not_ours(program, shared, tmp_path):
     keys = content(50, format="IQ8")
     keys["initTime"]["second"] -= 14
-    errors = fix_errors(program, keys, tmp_path, shared / "receivers/gnss-sdr-l1.conf")
-    assert len(errors) >= 5
-    assert np.sqrt(np.mean(np.sum(errors**2, axis=1))) < 5
+    assert fix_error(program, keys, tmp_path, shared / "receivers/gnss-sdr-l1.conf") < 5
 
 
 @pytest.mark.slow
@@ -69,9 +69,7 @@ def test_gnss_sdr_gets_a_fix_from_galileo_e1(program, tmp_path):
         config={"elevationMask": 15},
     )
     keys["initTime"]["second"] += 10  # words 1 to 5 follow from the 21st second of a subframe
-    errors = fix_errors(program, keys, tmp_path)
-    assert len(errors) >= 5
-    assert np.sqrt(np.mean(np.sum(errors**2, axis=1))) < 5
+    assert fix_error(program, keys, tmp_path) < 5
 
 
 @pytest.mark.filterwarnings("ignore::signalsim.SignalSimWarning")
