@@ -6,5 +6,6 @@ setup(
     cffi_modules=[
         "correlator_model/_build.py:ffibuilder",
         "signalsim/ifdata/_build.py:ffibuilder",
+        "adapters/signalsim_adapters/_build.py:ffibuilder",
     ]
 )

@@ -1,0 +1,184 @@
+"""What a map's properties say: the engine's constants, and the fields of each quantity."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from systemrdl.node import FieldNode, Node
+
+import signalsim
+from signalsim_adapters._kernel import lib
+from signalsim_adapters.rdl import mistake, number, numbers, setting, suggestion
+from signalsim_adapters.register_map import Field, Register, RegisterMap
+
+MAX_CHANNELS = 256
+
+CHANNEL_INPUTS = (
+    *("enable", "prn", "signal", "integration_ms", "carrier_freq", "code_freq"),
+    *("code_phase_load", "code_slew", "code_periods_load", "shift", "clear_ready", "clear_overrun"),
+)
+CHANNEL_OUTPUTS = (
+    *("i", "q", "ready", "overrun", "code_phase", "code_periods", "carrier_phase"),
+    *("latched_code_phase", "latched_code_periods", "latched_carrier_phase", "latched_cycles"),
+)
+ENGINE_INPUTS = (
+    *("timer_period_ms", "latch_period_ms", "latch_now", "search_start", "search_prn"),
+    *("search_signal", "search_doppler", "search_doppler_span", "search_doppler_step"),
+    *("search_coherent_ms", "search_noncoherent"),
+)
+ENGINE_OUTPUTS = (
+    *("dump_flag", "timer_flag", "time_ms", "latch_flag", "latched_time_ms", "search_busy"),
+    *("search_flag", "found", "found_code_phase", "found_doppler", "found_power"),
+)
+INPUTS = frozenset(CHANNEL_INPUTS + ENGINE_INPUTS)
+ROLES: dict[str, int] = {
+    name: getattr(lib, f"SA_{name.upper()}")
+    for name in CHANNEL_INPUTS + CHANNEL_OUTPUTS + ENGINE_INPUTS + ENGINE_OUTPUTS
+}
+
+_ONE_BIT_A_CHANNEL = ("enable", "clear_ready", "clear_overrun", "ready", "overrun")
+_NEEDED_BY_A_CHANNEL = ("prn", "carrier_freq", "code_freq", "i")
+
+
+class SignalChoice(NamedTuple):
+    """An entry of the map's `signals`, such as "E E1 pilot boc11"."""
+
+    system: str
+    signal: str
+    component: str | None = None
+    replica: str | None = None
+
+
+class Part(NamedTuple):
+    """Some bits, and what they are worth in a quantity."""
+
+    register: Register
+    lsb: int
+    width: int
+    is_signed: bool = False
+    saturating: bool = False
+    tap: int = 0
+    unit: float = 1.0
+    plus: float = 0.0
+    modulus: int = 0
+
+    @property
+    def mask(self) -> int:
+        return (1 << self.width) - 1 << self.lsb
+
+
+class Bindings:
+    def __init__(self, register_map: RegisterMap) -> None:
+        top = self._top = register_map.top
+        self.signals = _signals(top)
+        self.taps = tuple(numbers(top, "taps", setting(top, "taps", "0.5, 0, -0.5").split(",")))
+        self.intermediate_frequency = number(top, "intermediate_frequency", 0)
+        self.spectrum_sign = -1 if setting(top, "inverted_spectrum") else 1
+        self.noise_sigma = number(top, "noise_sigma", 100)
+        self.write_latency_ms: int = setting(top, "write_latency_ms", 0)
+        self.select_at_dump: bool = setting(top, "select_at_dump", False)
+        self.search_overhead_ms: int = setting(top, "search_overhead_ms", 0)
+        for name, size, most in (
+            ("taps", len(self.taps), lib.SA_MAX_TAPS),
+            ("write_latency_ms", self.write_latency_ms, lib.SA_MAX_LATENCY),
+            ("search_overhead_ms", self.search_overhead_ms, 10**9),
+        ):
+            if size > most:
+                raise mistake(top, f"{name} comes to {size}", f"The most is {most}.", at=name)
+
+        # By role and channel; the channel of the engine's own quantities is None.
+        self.parts: dict[tuple[str, int | None], list[Part]] = defaultdict(list)
+        for register in register_map.registers:
+            for field in register.fields:
+                if field.node and (roles := setting(field.node, "bind")) is not None:
+                    for role in roles.split(","):
+                        self._bind(register, field, field.node, role.strip())
+        channels = (channel for role, channel in self.parts if role in _NEEDED_BY_A_CHANNEL)
+        self.channel_count = 1 + max((channel or 0 for channel in channels), default=-1)
+        self.parts = {key: each for key, each in self.parts.items() if self._exists(key[1])}
+        self._check_channels()
+
+    def quantity(self, role: str, channel: int | None = None) -> int:
+        """The kernel's number for it."""
+        owner = self.channel_count if channel is None else channel
+        return owner * len(ROLES) + ROLES[role]
+
+    def _exists(self, channel: int | None) -> bool:
+        """A word of flags may have bits to spare."""
+        return channel is None or channel < self.channel_count
+
+    def _bind(self, register: Register, field: Field, node: FieldNode, role: str) -> None:
+        if role not in ROLES:
+            remedy = suggestion(role, ROLES, "docs/add-your-engine.md lists the bindings.")
+            raise mistake(node, f"there is no binding {role!r:.40}", remedy, at="bind")
+        part = Part(
+            register,
+            field.lsb,
+            field.width,
+            field.is_signed,
+            setting(node, "saturating", False),
+            unit=number(node, "unit", 1),
+            plus=number(node, "plus", 0),
+            modulus=setting(node, "modulus", 0),
+        )
+        if part.unit == 0:
+            raise mistake(node, "the unit cannot be 0", at="unit")
+        if part.modulus > 2**field.width:
+            raise mistake(node, f"the modulus does not fit in {field.width} bits", at="modulus")
+        if role in ENGINE_INPUTS + ENGINE_OUTPUTS:
+            self.parts[role, None].append(part)
+            return
+        for channel, share in self._by_channel(part, node, role):
+            if channel >= MAX_CHANNELS:
+                raise mistake(node, f"an engine has at most {MAX_CHANNELS} channels")
+            self.parts[role, channel].append(share)
+
+    def _by_channel(self, part: Part, node: FieldNode, role: str) -> Iterator[tuple[int, Part]]:
+        indices, given = list(part.register.indices), _given_channel(node)
+        if role in _ONE_BIT_A_CHANNEL and not indices:
+            for bit in range(part.width):
+                yield (given or 0) + bit, Part(part.register, part.lsb + bit, 1)
+            return
+        if given is None and not indices:
+            remedy = "Put its register in an array, or give it a `channel`."
+            raise mistake(node, f"{role} belongs to a channel, but to which?", remedy, at="bind")
+        channel = indices.pop(0) if given is None else given
+        tap = setting(node, "tap", indices[0] if indices else None) if role in ("i", "q") else 0
+        if tap is None or tap >= len(self.taps):
+            remedy = f"Give it a `tap` from 0 to {len(self.taps) - 1}, or add to the map's `taps`."
+            raise mistake(node, "this sum has no tap", remedy, at="tap")
+        yield channel, part._replace(tap=tap)
+
+    def _check_channels(self) -> None:
+        for channel in range(self.channel_count):
+            for role in _NEEDED_BY_A_CHANNEL:
+                if (role, channel) not in self.parts:
+                    remedy = f"Each channel needs {', '.join(_NEEDED_BY_A_CHANNEL)}."
+                    cause = f"no field of channel {channel} is bound to {role}"
+                    raise mistake(self._top, cause, remedy)
+
+
+def _given_channel(node: FieldNode) -> int | None:
+    holder: Node | None = node
+    while holder is not None:
+        if "channel" in holder.inst.properties:
+            return int(setting(holder, "channel"))
+        holder = holder.parent
+    return None
+
+
+def _signals(top: Node) -> tuple[SignalChoice, ...]:
+    choices = []
+    for entry in setting(top, "signals", "G L1CA").split(","):
+        words = entry.split()
+        if not 2 <= len(words) <= 4:
+            remedy = 'Write the system and signal, such as "G L1CA, E E1 pilot boc11".'
+            raise mistake(top, f"signals cannot hold {entry!r:.40}", remedy, at="signals")
+        choice = SignalChoice(*words)
+        try:
+            satellite = choice.system + ("20" if choice.system == "S" else "01")
+            signalsim.secondary_code(satellite, choice.signal, choice.component)
+        except signalsim.InputError as error:
+            raise mistake(top, error.cause, error.remedy, at="signals") from None
+        choices.append(choice)
+    return tuple(choices)

@@ -1,0 +1,288 @@
+/* The conventional channel: its counters, dumps and flags, and the engine's timers. */
+#include <string.h>
+
+#include "engine.h"
+
+#define QUANTITY(number, role) ((number) * SA_ROLE_COUNT + (role))
+#define OWN(role) QUANTITY(engine->channel_count, role)
+#define ROUNDING 1e-6 /* ms: a timer this close to an epoch falls on it */
+
+static int is_bound(const sa_engine *engine, int32_t quantity)
+{
+    return engine->quantities[quantity].count > 0;
+}
+
+static void show_counters(sa_engine *engine, int32_t number)
+{
+    const sa_channel *channel = &engine->channels[number];
+    sa_set(engine, QUANTITY(number, SA_CODE_PHASE), channel->chips > 0 ? channel->chips : 0);
+    sa_set(engine, QUANTITY(number, SA_CODE_PERIODS), channel->periods - channel->held);
+    sa_set(engine, QUANTITY(number, SA_CARRIER_PHASE), channel->cycles + channel->cycle_fraction);
+}
+
+/* Latches the counters as they stood so many ms before the present epoch. */
+static void latch(sa_engine *engine, double ago)
+{
+    for (int32_t number = 0; number < engine->channel_count; number++) {
+        sa_channel *channel = &engine->channels[number];
+        if (channel->chip_rate == 0)
+            continue;
+        double chips = channel->chips - channel->code_freq * ago / 1000;
+        double phase = channel->cycle_fraction - channel->carrier_freq * ago / 1000;
+        double cycles = channel->cycles + floor(phase);
+        int wrapped = chips < 0;
+        sa_set(engine, QUANTITY(number, SA_LATCHED_CODE_PHASE), chips + wrapped * channel->code_length);
+        sa_set(engine, QUANTITY(number, SA_LATCHED_CODE_PERIODS), channel->periods - wrapped);
+        sa_set(engine, QUANTITY(number, SA_LATCHED_CARRIER_PHASE), channel->cycles + phase);
+        sa_set(engine, QUANTITY(number, SA_LATCHED_CYCLES), cycles - channel->cycles_at_latch);
+        channel->cycles_at_latch = cycles;
+    }
+    sa_set(engine, OWN(SA_LATCHED_TIME_MS), engine->clock->epoch - ago);
+    sa_set(engine, OWN(SA_LATCH_FLAG), 1);
+}
+
+static void ask_python(sa_engine *engine, sa_channel *channel)
+{
+    channel->changed = engine->clock->attention = 1;
+}
+
+/* A new period follows the one that is running, as in a counter that reloads. */
+static void start_timer(const sa_engine *engine, double *due, double period)
+{
+    if (period <= 0 || *due == 0)
+        *due = period > 0 ? engine->clock->epoch + period : 0;
+}
+
+static void touch_own(sa_engine *engine, int role, sa_input *input)
+{
+    if (role == SA_TIMER_PERIOD_MS)
+        start_timer(engine, &engine->clock->timer_due, input->value);
+    else if (role == SA_LATCH_PERIOD_MS)
+        start_timer(engine, &engine->clock->latch_due, input->value);
+    else if (role == SA_LATCH_NOW && input->value != 0)
+        latch(engine, 0);
+}
+
+static void clear_flag(sa_engine *engine, int32_t number, int role)
+{
+    sa_set(engine, QUANTITY(number, role == SA_CLEAR_READY ? SA_READY : SA_OVERRUN), 0);
+}
+
+static void touch_channel(sa_engine *engine, int32_t number, int role, sa_input *input, double old)
+{
+    sa_channel *channel = &engine->channels[number];
+    int runs = channel->chip_rate != 0;
+    switch (role) {
+    case SA_PRN:
+    case SA_SIGNAL:
+        if (input->value == old)
+            return;
+        if (!(runs && engine->select_at_dump))
+            ask_python(engine, channel);
+        break;
+    case SA_ENABLE:
+    case SA_INTEGRATION_MS:
+        if (input->value == old)
+            return;
+        ask_python(engine, channel);
+        break;
+    case SA_CODE_PHASE_LOAD:
+        ask_python(engine, channel);
+        break;
+    case SA_CODE_FREQ:
+        if (!runs || fabs(input->value - channel->chip_rate) > 0.1 * channel->chip_rate)
+            ask_python(engine, channel);
+        break;
+    case SA_CODE_PERIODS_LOAD:
+        channel->periods = input->value + channel->held;
+        show_counters(engine, number);
+        break;
+    case SA_CLEAR_READY:
+    case SA_CLEAR_OVERRUN:
+        if (input->value != 0)
+            clear_flag(engine, number, role);
+        break;
+    }
+    input->written = 1;
+}
+
+void sa_touch(sa_engine *engine, int32_t quantity, int kind)
+{
+    int32_t number = quantity / SA_ROLE_COUNT, role = quantity % SA_ROLE_COUNT;
+    sa_input *input = &engine->inputs[quantity];
+    if (kind == SA_READ) {
+        if (role == SA_I || role == SA_Q)
+            engine->channels[number].unread = 0;
+        else
+            clear_flag(engine, number, role);
+        return;
+    }
+    double old = input->value;
+    input->value = sa_get(engine, quantity);
+    if (number == engine->channel_count)
+        touch_own(engine, role, input);
+    else
+        touch_channel(engine, number, role, input, old);
+}
+
+void sa_start_channel(sa_engine *engine, int32_t number, double chip_rate, double code_length)
+{
+    sa_channel *channel = &engine->channels[number];
+    channel->chip_rate = chip_rate;
+    channel->code_length = code_length;
+    channel->carrier_freq = engine->inputs[QUANTITY(number, SA_CARRIER_FREQ)].value;
+    channel->code_freq = engine->inputs[QUANTITY(number, SA_CODE_FREQ)].value;
+    for (int slot = 0; slot <= SA_MAX_LATENCY; slot++) {
+        channel->coming[slot][0] = channel->carrier_freq;
+        channel->coming[slot][1] = channel->code_freq;
+    }
+}
+
+void sa_steer(sa_engine *engine, double *carrier_freq, double *code_freq)
+{
+    int64_t epoch = sa_whole(engine->clock->epoch);
+    for (int32_t number = 0; number < engine->channel_count; number++) {
+        sa_channel *channel = &engine->channels[number];
+        if (channel->chip_rate == 0)
+            continue;
+        double *written = channel->coming[(epoch + engine->latency) & SA_MAX_LATENCY];
+        written[0] = engine->inputs[QUANTITY(number, SA_CARRIER_FREQ)].value;
+        written[1] = engine->inputs[QUANTITY(number, SA_CODE_FREQ)].value;
+        channel->carrier_freq = channel->coming[epoch & SA_MAX_LATENCY][0];
+        *code_freq++ = channel->code_freq = channel->coming[epoch & SA_MAX_LATENCY][1];
+        *carrier_freq++ =
+            engine->spectrum_sign * (channel->carrier_freq - engine->intermediate_frequency);
+    }
+}
+
+static void add_trouble(sa_engine *engine, int kind, int32_t word)
+{
+    if (engine->trouble_count < engine->trouble_capacity)
+        engine->troubles[engine->trouble_count++] = (sa_trouble){kind, word};
+}
+
+static void store_sums(sa_engine *engine, int32_t quantity, const double *values, double scale)
+{
+    sa_span span = engine->quantities[quantity];
+    for (const sa_part *part = &engine->parts[span.first]; span.count--; part++)
+        if (!sa_put(engine, part, values[2 * part->tap] * scale / part->unit))
+            add_trouble(engine, SA_OVERFLOW, part->word);
+}
+
+static void flag_dump(sa_engine *engine, int32_t number)
+{
+    sa_channel *channel = &engine->channels[number];
+    int32_t ready = QUANTITY(number, SA_READY);
+    int missed = is_bound(engine, ready) ? sa_get(engine, ready) != 0 : channel->unread != 0;
+    if (missed)
+        sa_set(engine, QUANTITY(number, SA_OVERRUN), 1);
+    if (missed && channel->unread != 0)
+        add_trouble(engine, SA_UNREAD,
+                    engine->parts[engine->quantities[QUANTITY(number, SA_I)].first].word);
+    channel->unread = 1;
+    sa_set(engine, ready, 1);
+    sa_set(engine, OWN(SA_DUMP_FLAG), 1);
+}
+
+static void deliver(sa_engine *engine, int32_t number, const double *iq)
+{
+    sa_channel *channel = &engine->channels[number];
+    sa_input *inputs = &engine->inputs[QUANTITY(number, 0)];
+    double scale = engine->noise_sigma / (double)(1ull << (sa_whole(inputs[SA_SHIFT].value) & 63));
+    store_sums(engine, QUANTITY(number, SA_I), iq, scale);
+    store_sums(engine, QUANTITY(number, SA_Q), iq + 1, scale * engine->spectrum_sign);
+    flag_dump(engine, number);
+
+    if (inputs[SA_CODE_SLEW].written != 0 && inputs[SA_CODE_SLEW].value != 0) {
+        channel->slew_due += inputs[SA_CODE_SLEW].value;
+        sa_set(engine, QUANTITY(number, SA_CODE_SLEW), 0);
+        ask_python(engine, channel);
+    }
+    inputs[SA_CODE_SLEW].written = 0;
+    if (inputs[SA_PRN].written != 0 || inputs[SA_SIGNAL].written != 0)
+        ask_python(engine, channel);
+}
+
+static void advance(sa_channel *channel)
+{
+    channel->chips += channel->code_freq / 1000;
+    for (int wraps = 0; wraps < 2 && channel->chips >= channel->code_length; wraps++) {
+        channel->chips -= channel->code_length;
+        channel->periods++;
+    }
+    double phase = channel->cycle_fraction + channel->carrier_freq / 1000;
+    double whole = (double)sa_whole(phase);
+    channel->cycles += whole;
+    channel->cycle_fraction = phase - whole;
+}
+
+/* Returns the ms since the timer last ran out in this epoch, or a negative number if it did not. */
+static double run_timer(const sa_engine *engine, double *due, double period)
+{
+    double late = engine->clock->epoch - *due + ROUNDING;
+    if (*due == 0 || late < 0 || period <= 0)
+        return -1;
+    *due += period * (floor(late / period) + 1);
+    double ago = engine->clock->epoch - (*due - period);
+    return ago > ROUNDING ? ago : 0;
+}
+
+static int fire_timer(sa_engine *engine)
+{
+    sa_set(engine, OWN(SA_TIMER_FLAG), 1);
+    return SA_TIMER_FIRED;
+}
+
+static int run_timers(sa_engine *engine)
+{
+    sa_clock *clock = engine->clock;
+    int events = clock->alarm_due != 0 && clock->epoch >= clock->alarm_due ? SA_ALARM : 0;
+    double ago = run_timer(engine, &clock->latch_due, engine->inputs[OWN(SA_LATCH_PERIOD_MS)].value);
+    if (ago >= 0) {
+        latch(engine, ago);
+        events |= SA_LATCHED;
+    }
+    if (run_timer(engine, &clock->timer_due, engine->inputs[OWN(SA_TIMER_PERIOD_MS)].value) >= 0)
+        events |= fire_timer(engine);
+    sa_set(engine, OWN(SA_TIME_MS), clock->epoch);
+    return events;
+}
+
+int sa_collect(sa_engine *engine, int64_t rows, int64_t width, const int32_t *channel,
+               const double *iq)
+{
+    engine->clock->epoch++;
+    for (int64_t row = 0; row < rows; row++) {
+        int32_t number = engine->channel_of[channel[row]];
+        if (number < 0 || width < engine->tap_count)
+            continue;
+        if (row == 0 || channel[row - 1] != channel[row]) {
+            deliver(engine, number, &iq[2 * row * width]);
+        } else {
+            memcpy(engine->channels[number].held_iq, &iq[2 * row * width],
+                   2 * (size_t)engine->tap_count * sizeof *iq);
+            engine->channels[number].held = engine->clock->held = 1;
+        }
+    }
+    for (int32_t number = 0; number < engine->channel_count; number++)
+        if (engine->channels[number].chip_rate != 0) {
+            advance(&engine->channels[number]);
+            show_counters(engine, number);
+        }
+    return run_timers(engine) | (engine->trouble_count ? SA_TROUBLE : 0);
+}
+
+int sa_release(sa_engine *engine)
+{
+    engine->clock->held = 0;
+    for (int32_t number = 0; number < engine->channel_count; number++)
+        if (engine->channels[number].held != 0) {
+            engine->channels[number].held = 0;
+            deliver(engine, number, engine->channels[number].held_iq);
+            show_counters(engine, number);
+        }
+    /* A timer that is faster than the dumps would have fired between the two. */
+    double period = engine->inputs[OWN(SA_TIMER_PERIOD_MS)].value;
+    return (period > 0 && period < 1 ? fire_timer(engine) : 0) |
+           (engine->trouble_count ? SA_TROUBLE : 0);
+}

@@ -1,0 +1,147 @@
+"""An engine's files: a SystemRDL map, and perhaps a Python class of the same name beside it."""
+
+import sys
+import traceback
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+
+from signalsim import InputError, SignalSimError, Simulator
+from signalsim_adapters.bindings import Bindings
+from signalsim_adapters.engine import Engine
+from signalsim_adapters.header import c_header
+from signalsim_adapters.rdl import suggestion
+from signalsim_adapters.register_map import RegisterMap
+from signalsim_adapters.running import RunningEngine
+from signalsim_adapters.tables import WRITE, Tables
+
+Place = tuple[int, int, int, bool]  # word, lowest bit, width, whether signed
+
+
+class Definition:
+    def __init__(self, path: Path) -> None:
+        self.map = RegisterMap(path)
+        self.bindings = Bindings(self.map)
+        self._script = path.with_suffix(".py")
+        self.engine_class = self._load_class() if self._script.is_file() else Engine
+        self.hooks = self._find_hooks()
+        starts = self.bindings.parts.get(("search_start", None), [])
+        self.search_words = sorted({part.register.word for part in starts})
+        for word in self.search_words:
+            self.hooks.setdefault((WRITE, word), [])
+        self.tables = Tables(self.map, self.bindings, self.hooks)
+        self._places: dict[str, Place] = {}
+
+    @property
+    def summary(self) -> str:
+        return " ".join((self.map.top.get_property("desc") or self.map.name).split())
+
+    def header(self, prefix: str | None = None) -> str:
+        return c_header(self.map, prefix)
+
+    def start(self, simulator: Simulator, *, strict: bool, log: Path | None) -> RunningEngine:
+        if log and log.resolve() in (self.map.path.resolve(), self._script.resolve()):
+            raise InputError("the log would overwrite the engine", remedy="Name another.", file=log)
+        return RunningEngine(self, simulator, strict, log)
+
+    def place(self, name: str) -> Place:
+        """Where a register or one of its fields is stored."""
+        if name not in self._places:
+            self._places[name] = self._find_place(name)
+        return self._places[name]
+
+    @contextmanager
+    def blaming_the_class(self) -> Iterator[None]:
+        """An exception that passed through the engine's Python file gets its line there."""
+        try:
+            yield
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == str(self._script)]
+            if isinstance(error, SyntaxError):
+                lines.append(error.lineno)
+            if not lines or (
+                isinstance(error, SignalSimError) and not isinstance(error, InputError)
+            ):
+                raise
+            cause = str(error) if isinstance(error, InputError) else repr(error)
+            raise InputError(cause, file=self._script, place=f"line {lines[-1]}") from error
+
+    def _find_place(self, name: str) -> Place:
+        registers = self.map.by_name
+        if register := registers.get(name):
+            whole = register.fields[0].width == register.width and register.fields[0].is_signed
+            return register.word, 0, register.width, whole
+        owner, _, field_name = name.rpartition(".")
+        for field in registers[owner].fields if owner in registers else ():
+            if field.name == field_name:
+                return registers[owner].word, field.lsb, field.width, field.is_signed
+        fields = (
+            f"{each.name}.{field.name}" for each in registers.values() for field in each.fields
+        )
+        remedy = suggestion(name, [*registers, *fields], "Check it against the map.")
+        raise InputError(f"the map has no register or field {name!r:.60}", remedy=remedy)
+
+    def _load_class(self) -> type[Engine]:
+        module = ModuleType(f"signalsim_engine_{self.map.name}")
+        module.__file__ = str(self._script)
+        sys.modules[module.__name__] = module  # dataclasses look for it there
+        with self.blaming_the_class():
+            exec(compile(self._script.read_bytes(), str(self._script), "exec"), vars(module))
+        classes = [
+            value
+            for value in vars(module).values()
+            if isinstance(value, type) and issubclass(value, Engine)
+            if value.__module__ == module.__name__
+        ]
+        if not classes:
+            remedy = "Define one, or rename the file if it is not part of the engine."
+            cause = "there is no subclass of signalsim_adapters.Engine in it"
+            raise InputError(cause, remedy=remedy, file=self._script)
+        return classes[-1]
+
+    def _find_hooks(self) -> dict[tuple[int, int], list[str]]:
+        """The names of the methods to call, by kind of access and word."""
+        words = defaultdict(list)
+        for register in self.map.registers:
+            for name in {register.name, register.family}:
+                words[name].append(register.word)
+        hooks: dict[tuple[int, int], list[str]] = {}
+        for method in dir(self.engine_class):
+            for kind, name in getattr(getattr(self.engine_class, method), "_accesses", ()):
+                if name not in words:
+                    remedy = suggestion(name, words, 'Write an array as "CHANNEL[].SLEW".')
+                    cause = f"the map has no register {name!r:.60}"
+                    raise InputError(cause, remedy=remedy, file=self._script, place=method)
+                for word in words[name]:
+                    hooks.setdefault((kind, word), []).append(method)
+        return hooks
+
+
+def load(path: Path) -> Definition:
+    """The engine of a SystemRDL file, or of a folder with engine.rdl or only one such file."""
+    if path.is_dir():
+        maps = sorted(path.glob("engine.rdl")) or sorted(path.glob("*.rdl"))
+        if len(maps) != 1:
+            cause = f"there are {len(maps)} .rdl files in this folder"
+            raise InputError(cause, remedy="Name the one that holds the map.", file=path)
+        path = maps[0]
+    elif path.suffix == ".py" and path.with_suffix(".rdl").is_file():
+        path = path.with_suffix(".rdl")
+    elif path.suffix == ".py" or not path.is_file():
+        raise InputError("this is not a SystemRDL file", remedy="Name the map.", file=path)
+    sources = (*path.parent.glob("*.rdl"), path, path.with_suffix(".py"))
+    return _load(path.absolute(), tuple(_version(source) for source in sources))
+
+
+def _version(source: Path) -> tuple[int, int] | None:
+    return (source.stat().st_mtime_ns, source.stat().st_size) if source.is_file() else None
+
+
+@lru_cache(maxsize=8)
+def _load(path: Path, _versions: object) -> Definition:
+    """A server starts a run for each client, and compiling takes far longer than that."""
+    return Definition(path)

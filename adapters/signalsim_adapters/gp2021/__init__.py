@@ -1,0 +1,1 @@
+"""The Zarlink GP2021 correlator, which is also the one inside the GP4020."""

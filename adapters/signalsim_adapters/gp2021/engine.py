@@ -1,0 +1,127 @@
+"""What the GP2021 has beyond a conventional channel."""
+
+from functools import cache
+
+import numpy as np
+
+from signalsim import Dumps, spreading_code
+from signalsim_adapters import Engine, on_write
+
+_CHANNELS = range(12)
+_CONTROL = (
+    *("SATCNTL", "CODE_PHASE_COUNTER", "CARRIER_CYCLE_COUNTER", "CARRIER_DCO_INCR_HIGH"),
+    *("CARRIER_DCO_INCR_LOW", "CODE_DCO_INCR_HIGH", "CODE_DCO_INCR_LOW", "EPOCH_COUNT_LOAD"),
+)
+_ACCUMULATE = ("CODE_SLEW_COUNTER", "ACCUM_RESET", None, "CODE_DCO_PRESET_PHASE")
+_EARLY, _LATE, _DITHER, _DIFFERENCE = range(4)
+_GPS, _TIC = 1 << 15, 1 << 13
+_G1_CHIPS_2_TO_11 = 0x1FF  # chip 2 in bit 0
+
+
+class Gp2021(Engine):
+    def start(self) -> None:
+        self._status = [self.word(f"ACCUM_STATUS_{letter}") for letter in "AB"]
+        self._live = [self.word(f"LIVE_{letter}") for letter in "AB"]
+        self._storage = self.words.data
+        self.restored()
+
+    def restored(self) -> None:
+        arms = ((number, self[f"CHANNEL[{number}].SATCNTL.TRACK_SELECT"]) for number in _CHANNELS)
+        self._other_arms = {number: arm for number, arm in arms if arm != _LATE}
+        slews = (number for number in _CHANNELS if self[f"CHANNEL[{number}].CODE_SLEW"])
+        self._slewing = set(slews)
+
+    def satellite(self, system: str, code: int) -> str | None:
+        """`code` holds the GPS and CODE_OFF bits too, so noise is heard unless they are right."""
+        return _satellites_by_g2_load().get(code ^ _GPS)
+
+    def on_dumps(self, dumps: Dumps) -> None:
+        """The map takes the tracking arm from the late tap; put any other choice there."""
+        for number, arm in self._other_arms.items():
+            if channel := self.channels.get(f"channel {number}"):
+                if arm == _DITHER:
+                    arm = self[f"CHANNEL[{number}].EPOCH_CHECK.BITS"] % 2
+                    self["LIVE_C"] = self["LIVE_C"] & ~(1 << number) | (arm == _EARLY) << number
+                rows = dumps.channel == channel.id
+                early, late = dumps.iq[rows, 0], dumps.iq[rows, 2]
+                dumps.iq[rows, 2] = {_EARLY: early, _LATE: late}.get(arm, (early - late) / 2)
+
+    def on_timer(self) -> None:
+        """Latch the status. A TIC shows once: it stays in status B until that is read."""
+        words, (status_a, status_b), (live_a, live_b) = self._storage, self._status, self._live
+        words[status_a] = words[status_a] & ~0xFFF | words[live_a] & 0xFFF
+        words[status_b] = (words[status_b] | words[live_a]) & _TIC | words[live_b]
+        words[live_a] &= ~_TIC
+        if _DITHER in self._other_arms.values():
+            self["ACCUM_STATUS_C"] = self["LIVE_C"]
+        for number in tuple(self._slewing):
+            self._show_slew(0, number)
+
+    def on_latch(self) -> None:
+        self["MEAS_STATUS_A.TIC"] = 1
+        for number in _CHANNELS:
+            word = self.word(f"CHANNEL[{number}].CODE_PHASE")
+            if self.unread[word]:
+                self["MEAS_STATUS_A.MISSED"] |= 1 << number
+            self.unread[word] = f"channel {number}" in self.channels
+
+    @on_write("STATUS")
+    def _latch_status(self, _value: int) -> None:
+        self.on_timer()
+
+    @on_write("CHANNEL[].SATCNTL")
+    def _control(self, _value: int, number: int) -> None:
+        self.restored()
+        if self[f"CHANNEL[{number}].SATCNTL.PRESET"]:
+            cause = "preset mode is not modelled, so writes act as in update mode"
+            self.report("unsupported", f"CHANNEL[{number}].SATCNTL", cause)
+
+    @on_write("ACCUMULATE[].CODE_SLEW_COUNTER")
+    def _show_slew(self, _value: int, number: int) -> None:
+        waiting = self[f"ACCUMULATE[{number}].CODE_SLEW_COUNTER"]
+        self[f"CHANNEL[{number}].CODE_SLEW"] = waiting
+        (self._slewing.add if waiting else self._slewing.discard)(number)
+
+    @on_write("RESET_CONTROL")
+    def _reset(self, _value: int) -> None:
+        if not self["RESET_CONTROL.RUN"]:
+            for name in ("RESET_CONTROL", "LIVE_A", "LIVE_B", "ACCUM_STATUS_A", "ACCUM_STATUS_B"):
+                self[name] = 0
+
+    @on_write("X_DCO_INCR_HIGH")
+    def _share_high_half(self, value: int) -> None:
+        """A high half does nothing until its low half is written, so all may take it now."""
+        for oscillator in ("CARRIER", "CODE"):
+            self._write_many(0xFFF, "CHANNEL", f"{oscillator}_DCO_INCR_HIGH", value)
+
+    @on_write("MULTI_CONTROL[]")
+    def _control_selected(self, value: int, slot: int) -> None:
+        self._write_many(self["MULTI_CHANNEL_SELECT"], "CHANNEL", _CONTROL[slot], value)
+
+    @on_write("ALL_CONTROL[]")
+    def _control_all(self, value: int, slot: int) -> None:
+        self._write_many(0xFFF, "CHANNEL", _CONTROL[slot], value)
+
+    @on_write("MULTI_ACCUMULATE[]")
+    def _accumulate_selected(self, value: int, slot: int) -> None:
+        self._write_many(self["MULTI_CHANNEL_SELECT"], "ACCUMULATE", _ACCUMULATE[slot], value)
+
+    @on_write("ALL_ACCUMULATE[]")
+    def _accumulate_all(self, value: int, slot: int) -> None:
+        self._write_many(0xFFF, "ACCUMULATE", _ACCUMULATE[slot], value)
+
+    def _write_many(self, channels: int, block: str, register: str | None, value: int) -> None:
+        for number in _CHANNELS:
+            if register and channels >> number & 1:
+                self.write(f"{block}[{number}].{register}", value)
+
+
+@cache
+def _satellites_by_g2_load() -> dict[int, str]:
+    """The load is chips 2 to 11 of the G2 sequence, which is the code without G1."""
+    names = (*(f"G{n:02d}" for n in range(1, 64)), *(f"S{n}" for n in range(20, 59)))
+    weights = 1 << np.arange(10)
+    return {
+        int(spreading_code(name, "L1CA", first=1, count=10) @ weights) ^ _G1_CHIPS_2_TO_11: name
+        for name in names
+    }

@@ -1,0 +1,1 @@
+"""The Greta Oto baseband (Globsky Technology), as its firmware sees it."""

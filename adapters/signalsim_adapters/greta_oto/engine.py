@@ -1,0 +1,288 @@
+"""Greta Oto keeps its channels' state in plain memory, so no field is bound: blocks.c runs the
+counters, and this class keeps the simulator's channels in step with them.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from signalsim import Channel, Dumps, InputError
+from signalsim_adapters import Engine, on_write
+from signalsim_adapters._kernel import ffi, lib
+from signalsim_adapters.bindings import SignalChoice
+from signalsim_adapters.greta_oto.acquisition import Search, Snapshot, blocks_needed
+from signalsim_adapters.greta_oto.codes import Code, code_of
+from signalsim_adapters.tracking import audible_satellite
+
+_SAMPLE_RATE = 1000 * lib.GO_BLOCK
+_CHIP_RATE = 1.023e6
+_PIECE = 1023  # chips
+_PROMPT = 4
+_SEARCHES, _SEARCH_WORDS = 32, 8
+_REPLICAS = {1: "upper", 0: "bpsk", -1: "lower"}
+_INT32S, _DOUBLES = ffi.typeof("int32_t[]"), ffi.typeof("double[]")
+_REGISTERS_OF_A_BLOCK = (
+    *("BB_ENABLE", "MEAS_NUMBER", "MEAS_COUNT", "INTERRUPT_FLAG", "REQUEST_COUNT", "TICK_COUNT"),
+    *("TE_FIFO_READ_ADDR", "TE_FIFO_WRITE_ADDR", "TE_CHANNEL_ENABLE", "TE_COH_DATA_READY"),
+    *("TE_OVERWRITE_PROTECT_CHANNEL", "TE_OVERWRITE_PROTECT_ADDR", "TE_OVERWRITE_PROTECT_VALUE"),
+    *("TE_NOISE_CONFIG", "TE_NOISE_FLOOR"),
+)
+_SNAPSHOT_EPOCH, _SNAPSHOT_OFFSET, _FILLED_AT, _FINISHED_AT = range(4)
+
+
+class GretaOto(Engine):
+    def start(self) -> None:
+        first = self.word("CHANNEL[0].CARRIER_FREQ")
+        words = slice(first, first + lib.GO_CHANNELS * lib.GO_WORDS)
+        self._state_buffer = self.words[words].reshape(lib.GO_CHANNELS, -1)
+        self._unread_sums = self.unread[words].reshape(lib.GO_CHANNELS, -1)
+        self._left = self.kept("left", self._state_buffer.shape, np.uint32)
+        first = self.word("SEARCH[0].SEARCH_SIZE")
+        self._search_buffer = self.words[first:][: _SEARCHES * _SEARCH_WORDS].reshape(_SEARCHES, -1)
+        self._results = self.kept("results", (_SEARCHES, 4), np.uint32)
+        self._acquisition = self.kept("acquisition", 4)
+        self._pointers = {
+            name.lower(): ffi.from_buffer("uint32_t[]", self.words[self.word(name) :])
+            for name in _REGISTERS_OF_A_BLOCK
+        } | {
+            "channels": ffi.from_buffer("uint32_t[]", self._state_buffer),
+            "unread": ffi.from_buffer("uint8_t[]", self._unread_sums),
+            "left": ffi.from_buffer("uint32_t[]", self._left),
+            "running": ffi.from_buffer("uint32_t[]", self.kept("running", 1, np.uint32)),
+            "rounds": ffi.from_buffer(_DOUBLES, self.kept("rounds", (lib.GO_CHANNELS, 16))),
+            "noise_floor": ffi.from_buffer(_DOUBLES, self.kept("noise floor", 1)),
+        }
+        self._blocks = ffi.new("go_engine *", self._pointers)
+        self.restored()
+
+    def restored(self) -> None:
+        self._blocks.listener = [-1] * lib.SA_MAX_SIMULATOR_CHANNELS
+        self._blocks.listening, ids = 0, []
+        for number in range(lib.GO_CHANNELS):
+            for code, name in enumerate(_names(number)):
+                if channel := self.channels.get(name):
+                    self._blocks.listener[channel.id] = 2 * number + code
+            if channel := self.channels.get(_names(number)[0]):
+                self._blocks.listening |= 1 << number
+                ids.append(channel.id)
+        self._ids, self._frequencies = np.array(ids, np.int64), tuple(np.zeros((2, len(ids))))
+        self._frequency_pointers = [ffi.from_buffer(_DOUBLES, row) for row in self._frequencies]
+        self._set_alarm()
+
+    def before_epoch(self) -> None:
+        if changed := lib.go_changed(self._blocks):
+            for number in _members(changed):
+                self._follow(number)
+            self.restored()
+        if self._blocks.listening:
+            lib.go_steer(self._blocks, *self._frequency_pointers)
+            self.simulator.set_ncos(self._ids, *self._frequencies)
+
+    def on_dumps(self, dumps: Dumps) -> None:
+        channel, iq = ffi.from_buffer(_INT32S, dumps.channel), ffi.from_buffer(_DOUBLES, dumps.iq)
+        if lib.go_block(self._blocks, *dumps.iq.shape, channel, iq):
+            for kind, channels, cause in (
+                ("overflow", self._blocks.overflows, "a sum wrapped round"),
+                ("unread", self._blocks.unreads, "a sum was overwritten before it was read"),
+            ):
+                for number in _members(channels):
+                    self.report(kind, f"CHANNEL[{number}].COHERENT_SUM", cause)
+        if self._alarm and self.epoch >= self._alarm:
+            self._ring_alarm()
+
+    # The tracking engine.
+
+    def _follow(self, number: int) -> None:
+        """Make the simulator's channels what the words now describe."""
+        words, left = self._state_buffer[number], self._left[number]
+        tuning, channel = _tuning(words), self.channels.get(_names(number)[0])
+        runs = self["BB_ENABLE.RUN"] and self["TE_CHANNEL_ENABLE"] >> number & 1
+        runs = runs and self._is_supported(number, tuning)
+        if channel and runs and _replica(words) == _replica(left):
+            self._move(number, channel, tuning)
+            return
+        for name in reversed(_names(number)):
+            if name in self.channels:
+                self.channels.pop(name).close()
+        self._unread_sums[number] = 0
+        if runs:
+            self._open(number, tuning)
+
+    def _is_supported(self, number: int, tuning: Any) -> bool:
+        name, words = f"CHANNEL[{number}]", self._state_buffer[number]
+        dump_count = self[f"{name}.PRN_CODE.DUMP_COUNT"]
+        chip = math.floor(tuning.code_phase - self[f"{name}.PRN_CODE.JUMP"] / 2)
+        if abs(tuning.code_freq - _CHIP_RATE) > 0.1 * _CHIP_RATE:
+            register, cause = "CODE_FREQ", "the rate is over 10 % off the signal's"
+        elif words[lib.GO_DUMP_LENGTH] != _PIECE or dump_count != chip % _PIECE:
+            register, cause = (
+                "DUMP_LENGTH",
+                "only dumps at each 1023rd chip of the code are modelled",
+            )
+        elif tuning.boc and tuning.code_length == _PIECE:
+            register, cause = "CORR_CONFIG", "a C/A code with a subcarrier is not modelled"
+        else:
+            return True
+        self.report("unsupported", f"{name}.{register}", f"{cause}, so the sums are 0")
+        return False
+
+    def _open(self, number: int, tuning: Any) -> None:
+        first, second = self._state_buffer[number, [lib.GO_PRN_CONFIG, lib.GO_PRN_CONFIG2]].tolist()
+        code, taps = code_of(first), list(tuning.taps)
+        replica = "boc11" if tuning.boc else _REPLICAS[tuning.sideband]
+        shared: dict[str, Any] = {"replica": replica, "integration_ms": 1, "prompt": taps[_PROMPT]}
+        channel = self.channels[_names(number)[0]] = self.simulator.open_channel(
+            self._audible(code),
+            code.signal,
+            taps,
+            component=code.component,
+            carrier_phase=tuning.carrier_phase % 1,
+            **shared,
+        )
+        if tuning.second_code:
+            data = code_of(second) if second else code._replace(component="data")
+            if data.signal != code.signal or (data.component, code.component) == ("pilot", "data"):
+                data = code._replace(satellite=None)
+            self.channels[_names(number)[1]] = self.simulator.open_channel(
+                self._audible(data),
+                data.signal,
+                taps[_PROMPT : _PROMPT + 1],
+                component=data.component,
+                share_nco_with=channel,
+                **shared,
+            )
+        # A slew, unlike a jump, keeps the piece in progress: its dump is due in any case.
+        pieces, chips = divmod(tuning.code_phase % tuning.code_length, _PIECE)
+        channel.jump(chips=pieces * _PIECE)
+        channel.slew(chips)
+
+    def _audible(self, code: Code) -> str:
+        choice = SignalChoice(code.system, code.signal, code.component)
+        return audible_satellite(self.simulator, code.satellite, choice)
+
+    def _move(self, number: int, channel: Channel, tuning: Any) -> None:
+        before = _tuning(self._left[number])
+        if tuple(tuning.taps) != channel.taps:
+            channel.set_taps(list(tuning.taps))
+        channel.jump(cycles=math.remainder(tuning.carrier_phase - before.carrier_phase, 1))
+        chips = math.remainder(tuning.code_phase - before.code_phase, tuning.code_length)
+        if chips > 0 or before.code_phase % _PIECE + chips >= 0:
+            channel.slew(chips)
+        elif self[f"CHANNEL[{number}].PRN_CODE.JUMP"]:
+            channel.slew(chips)  # swallowed ticks never bring a dump round again
+        else:
+            channel.jump(chips=chips)
+
+    # The FIFO. In lockstep it is read as fast as it is written, and never overflows.
+
+    @on_write("BB_RESET")
+    def _reset(self, value: int) -> None:
+        if value & 1:
+            self._acquisition[_FILLED_AT] = self._acquisition[_FINISHED_AT] = 0
+            self["AE_STATUS"] = 0
+        if value >> 1 & 1:
+            self["TE_CHANNEL_ENABLE"] = self["TE_COH_DATA_READY"] = 0
+            self["TE_OVERWRITE_PROTECT_CHANNEL"] = 0
+        if value >> 8 & 1:
+            self._clear_fifo()
+
+    @on_write("FIFO_CLEAR")
+    def _latch_or_clear(self, value: int) -> None:
+        if value & 1:
+            for part in ("POSITION", "LAPS"):
+                self[f"TE_FIFO_LWADDR_CPU.{part}"] = self[f"TE_FIFO_WRITE_ADDR.{part}"]
+        if value >> 8 & 1:
+            self._clear_fifo()
+
+    @on_write("TE_FIFO_CONFIG")
+    def _configure_fifo(self, value: int) -> None:
+        if value >> 2 & 1:
+            self._clear_fifo()
+
+    @on_write("TE_FIFO_BLOCK_SIZE")
+    def _check_block_size(self, value: int) -> None:
+        if value != lib.GO_BLOCK:
+            self.report(
+                "unsupported", "TE_FIFO_BLOCK_SIZE", f"a block stays {lib.GO_BLOCK} samples"
+            )
+
+    @on_write("TE_FIFO_BLOCK_ADJ")
+    def _check_adjustment(self, value: int) -> None:
+        self["TE_FIFO_BLOCK_ADJ"] = 0
+        if value:
+            self.report("unsupported", "TE_FIFO_BLOCK_ADJ", f"a block stays {lib.GO_BLOCK} samples")
+
+    def _clear_fifo(self) -> None:
+        self["TE_FIFO_READ_ADDR"] = self["TE_FIFO_WRITE_ADDR"] = 0
+
+    # The acquisition engine.
+
+    @on_write("AE_BUFFER_CONTROL")
+    def _begin_snapshot(self, value: int) -> None:
+        if value >> 8 & 1:
+            mixed = self["AE_CARRIER_FREQ"] * _SAMPLE_RATE / 2**32
+            self._acquisition[_SNAPSHOT_EPOCH] = self.epoch
+            self._acquisition[_SNAPSHOT_OFFSET] = mixed - lib.GO_INTERMEDIATE
+            self._acquisition[_FILLED_AT] = self.epoch + self["AE_BUFFER_CONTROL.THRESHOLD"] + 1
+            self["TE_FIFO_LWADDR_AE"] = self["TE_FIFO_WRITE_ADDR"]
+            self._show_filling(True)
+            self._set_alarm()
+
+    @on_write("AE_CONTROL")
+    def _begin_run(self, value: int) -> None:
+        if value >> 8 & 1:
+            epoch, offset = self._acquisition[[_SNAPSHOT_EPOCH, _SNAPSHOT_OFFSET]].tolist()
+            rows = self._search_buffer[: self["AE_CONTROL.SEARCHES"]].tolist()
+            searches = [Search(row) for row in rows]
+            self._results[:] = self._search_buffer[:, 4:]
+            for place, search in enumerate(searches):
+                try:
+                    self._results[place] = search.result(
+                        self.simulator, Snapshot(int(epoch), offset)
+                    )
+                except InputError as error:
+                    self._results[place] = 0
+                    self.report("search", f"SEARCH[{place}]", error.cause)
+            self._acquisition[_FINISHED_AT] = self.epoch + blocks_needed(searches)
+            self["AE_STATUS.FINISHED"] = 0
+            self._set_alarm()
+
+    def _show_filling(self, filling: bool) -> None:
+        self["AE_STATUS.FILLING"] = filling
+        self["AE_STATUS.REACHED"] = self["AE_STATUS.FULL"] = not filling
+
+    def _set_alarm(self) -> None:
+        self._alarm = min(filter(None, self._acquisition[_FILLED_AT:].tolist()), default=0)
+
+    def _ring_alarm(self) -> None:
+        if 0 < self._acquisition[_FILLED_AT] <= self.epoch:
+            self._acquisition[_FILLED_AT] = 0
+            self._show_filling(False)
+        if 0 < self._acquisition[_FINISHED_AT] <= self.epoch:
+            self._acquisition[_FINISHED_AT] = 0
+            self._search_buffer[:, 4:] = self._results
+            self["AE_STATUS.FINISHED"] = self["INTERRUPT_FLAG.ACQUISITION"] = 1
+        self._set_alarm()
+
+
+def _tuning(words: Any) -> Any:
+    tuning = ffi.new("go_tuning *")
+    lib.go_tune(ffi.from_buffer("uint32_t[]", words), tuning)
+    return tuning
+
+
+def _replica(words: Any) -> tuple[int, ...]:
+    """What cannot change without opening the simulator's channels again."""
+    tuning = _tuning(words)
+    codes = words[lib.GO_PRN_CONFIG], words[lib.GO_PRN_CONFIG2]
+    return *codes, tuning.boc, tuning.sideband, tuning.second_code
+
+
+def _names(number: int) -> tuple[str, str]:
+    return f"first code {number}", f"second code {number}"
+
+
+def _members(mask: int) -> Iterator[int]:
+    return (number for number in range(lib.GO_CHANNELS) if mask >> number & 1)

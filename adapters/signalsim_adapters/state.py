@@ -1,0 +1,55 @@
+"""The part of an engine that a snapshot holds: arrays of numbers, and the channels it has open."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from signalsim import Channel, InputError, Simulator
+
+_LARGEST = 1e18
+
+
+class State:
+    def __init__(self, name: str) -> None:
+        self.arrays: dict[str, NDArray[Any]] = {}
+        self.channels: dict[str, Channel] = {}
+        self._name = name
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "name": self._name,
+            "arrays": {name: array.tobytes() for name, array in self.arrays.items()},
+            "channels": {name: channel.id for name, channel in self.channels.items()},
+        }
+
+    def verify(self, saved: Mapping[str, Any], open_channels: Sequence[int]) -> None:
+        arrays, channels = saved.get("arrays"), saved.get("channels")
+        sizes = {name: array.nbytes for name, array in self.arrays.items()}
+        if saved.get("name") != self._name or _sizes(arrays) != sizes:
+            raise InputError(
+                f"the snapshot was not taken with this version of the engine {self._name}",
+                remedy="Restore it with the engine that it was taken with.",
+            )
+        for name, array in self.arrays.items():
+            if not np.all(np.abs(np.frombuffer(saved["arrays"][name], array.dtype)) < _LARGEST):
+                raise ValueError(f"{name} is out of range")
+        if not isinstance(channels, dict) or not all(
+            type(name) is str and type(number) is int and number in open_channels
+            for name, number in channels.items()
+        ):
+            raise ValueError("the engine's channels are not open")
+
+    def restore(self, saved: Mapping[str, Any], simulator: Simulator) -> None:
+        for name, array in self.arrays.items():
+            array.flat = np.frombuffer(saved["arrays"][name], array.dtype)
+        by_id = {channel.id: channel for channel in simulator.channels}
+        self.channels.clear()
+        self.channels.update({name: by_id[number] for name, number in saved["channels"].items()})
+
+
+def _sizes(arrays: object) -> dict[str, int] | None:
+    if isinstance(arrays, dict) and all(type(content) is bytes for content in arrays.values()):
+        return {name: len(content) for name, content in arrays.items()}
+    return None

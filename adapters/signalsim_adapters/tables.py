@@ -1,0 +1,183 @@
+"""The tables that drive the kernel (csrc/engine.h), and the one that drives a client's mirror."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from functools import reduce
+from operator import or_
+from typing import Any
+
+import numpy as np
+from systemrdl.node import FieldNode
+
+from signalsim_adapters._kernel import ffi
+from signalsim_adapters.bindings import INPUTS, ROLES, Bindings, Part
+from signalsim_adapters.rdl import mistake, name_of
+from signalsim_adapters.register_map import Field, Register, RegisterMap
+
+READ, WRITE = 0, 1
+
+_EVERY_GROUP = 0xFFFFFFFF
+_CLEARED_BY = {"clear_ready": "ready", "clear_overrun": "overrun"}
+_FAR_REACHING = ("code_periods_load", "latch_now", "search_start")
+
+# A bit after a write, for the old and the written bit being 00, 01, 10 and 11.
+_PLAIN, _UNCHANGED = "0101", "0011"
+_AFTER_WRITE = {
+    "woset": "0111",
+    "woclr": "0010",
+    "wot": "0110",
+    "wzs": "1011",
+    "wzc": "0001",
+    "wzt": "1001",
+    "wclr": "0000",
+    "wset": "1111",
+}
+
+
+class Tables:
+    """`hooked` holds the kind of access and the word of each that Python has to see."""
+
+    def __init__(
+        self, register_map: RegisterMap, bindings: Bindings, hooked: Collection[tuple[int, int]]
+    ) -> None:
+        self._map, self._bindings, self._hooked = register_map, bindings, hooked
+        self._touches: dict[tuple[int, int], list[tuple[str, int | None]]] = defaultdict(list)
+        for (role, channel), parts in bindings.parts.items():
+            for access in dict.fromkeys(_touching_accesses(role, parts)):
+                self._touches[access].append((role, channel))
+
+        registers = register_map.registers
+        self.resets = [sum(each.reset << each.lsb for each in one.fields) for one in registers]
+        self.client_ports = np.array(list(self._client_ports()), "<u4").tobytes()
+        ports = [
+            (address, [register.word if register else -1 for register in port])
+            for address, port in register_map.ports.items()
+        ]
+        sources = list(_interrupt_sources(register_map))
+        self.constants: dict[str, Any] = {
+            "port_count": len(ports),
+            "channel_count": bindings.channel_count,
+            "source_count": len(sources),
+            "tap_count": len(bindings.taps),
+            "latency": bindings.write_latency_ms,
+            "select_at_dump": bindings.select_at_dump,
+            "intermediate_frequency": bindings.intermediate_frequency,
+            "spectrum_sign": bindings.spectrum_sign,
+            "noise_sigma": bindings.noise_sigma,
+            "ports": ffi.new("sa_port[]", ports),
+            "sources": ffi.new("sa_source[]", sources),
+            **self._register_tables(),
+            **self._quantity_tables(),
+        }
+
+    def _register_tables(self) -> dict[str, Any]:
+        touched: list[int] = []
+        rows = []
+        for register in self._map.registers:
+            spans = []
+            for kind in (READ, WRITE):
+                quantities = self._touches.get((kind, register.word), [])
+                spans.append((len(touched), len(quantities)))
+                touched += [self._bindings.quantity(*quantity) for quantity in quantities]
+            hooked = [(kind, register.word) in self._hooked for kind in (READ, WRITE)]
+            rows.append({**_bit_rules(register.fields), "hooked": hooked, "touches": spans})
+        return {
+            "registers": ffi.new("sa_register[]", rows),
+            "touched": ffi.new("int32_t[]", touched),
+        }
+
+    def _quantity_tables(self) -> dict[str, Any]:
+        spans = ffi.new("sa_span[]", (self._bindings.channel_count + 1) * len(ROLES))
+        rows: list[tuple[Any, ...]] = []
+        for quantity, parts in self._bindings.parts.items():
+            spans[self._bindings.quantity(*quantity)] = len(rows), len(parts)
+            rows += map(_part_row, parts)
+        return {"quantities": spans, "parts": ffi.new("sa_part[]", rows)}
+
+    def _client_ports(self) -> Iterator[tuple[int, ...]]:
+        """Every port is in group 0, and one that an access can change is in one more."""
+        groups: dict[int, int] = {}
+
+        def spoils(kind: int, register: Register | None) -> int:
+            changed = self._changed_by(kind, register) if register else []
+            if changed is None:
+                return _EVERY_GROUP
+            return _union(groups.setdefault(word, 2 << len(groups) % 31) for word in changed)
+
+        ports = self._map.ports
+        spoiled = [(spoils(READ, read), spoils(WRITE, written)) for read, written in ports.values()]
+        for (address, (read, written)), both in zip(ports.items(), spoiled, strict=True):
+            refuses = (read is None) | (written is None) << 1
+            fields = read.fields if read and read is written else ()
+            stored = _union(field.mask for field in fields if _reads_back(field))
+            yield address, refuses, stored, 1 | (groups.get(read.word, 0) if read else 0), *both
+
+    def _changed_by(self, kind: int, register: Register) -> list[int] | None:
+        """The words in which an access does more than store what is written; None for any."""
+        touched = self._touches.get((kind, register.word), [])
+        if (kind, register.word) in self._hooked or any(r in _FAR_REACHING for r, _ in touched):
+            return None
+        words = [
+            part.register.word
+            for role, channel in touched
+            if role in _CLEARED_BY
+            for part in self._bindings.parts.get((_CLEARED_BY[role], channel), [])
+        ]
+        if any(field.on_write if kind == WRITE else field.on_read for field in register.fields):
+            words.append(register.word)
+        return words
+
+
+def _touching_accesses(role: str, parts: list[Part]) -> Iterator[tuple[int, int]]:
+    if role in ("i", "q"):
+        yield from ((READ, part.register.word) for part in parts)
+    elif role in _CLEARED_BY:
+        for part in parts:
+            field = next(each for each in part.register.fields if each.mask & part.mask)
+            yield WRITE if field.writable else READ, part.register.word
+    elif role in INPUTS:
+        # A value in several registers takes effect when its lowest bits are written.
+        yield WRITE, min(parts, key=lambda part: abs(part.unit)).register.word
+
+
+def _bit_rules(fields: tuple[Field, ...]) -> dict[str, Any]:
+    def outcomes(field: Field) -> str:
+        return _AFTER_WRITE.get(field.on_write or "", _PLAIN) if field.writable else _UNCHANGED
+
+    return {
+        "readable": _union(field.mask for field in fields if field.readable),
+        "pulses": _union(field.mask for field in fields if field.is_pulse),
+        "read_clears": _union(field.mask for field in fields if field.on_read == "rclr"),
+        "read_sets": _union(field.mask for field in fields if field.on_read == "rset"),
+        "after_write": [
+            _union(field.mask for field in fields if outcomes(field)[case] == "1")
+            for case in range(4)
+        ],
+    }
+
+
+def _interrupt_sources(register_map: RegisterMap) -> Iterator[tuple[Any, ...]]:
+    def row(node: FieldNode) -> tuple[Any, ...]:
+        register = register_map.by_name[name_of(node.parent)]
+        return _part_row(Part(register, node.low, node.width))
+
+    for register in register_map.registers:
+        for node in (field.node for field in register.fields):
+            if node and node.get_property("intr"):
+                mask = node.get_property("mask")
+                gate = mask or node.get_property("enable")
+                if gate is not None and not isinstance(gate, FieldNode):
+                    raise mistake(node, "an interrupt's enable or mask must be a field")
+                yield row(node), row(gate) if gate else (), mask is not None
+
+
+def _reads_back(field: Field) -> bool:
+    return field.readable and field.writable and not (field.on_write or field.is_pulse)
+
+
+def _part_row(part: Part) -> tuple[Any, ...]:
+    return part.register.word, *part[1:]
+
+
+def _union(masks: Iterable[int]) -> int:
+    return reduce(or_, masks, 0)
