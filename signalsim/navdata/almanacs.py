@@ -57,7 +57,7 @@ def orbit_of(almanac: Almanac) -> KeplerEphemeris:
 
 def almanac_of(record: Ephemeris, day: int, time: int | None, leap_seconds: LeapSeconds) -> Almanac:
     """A record's orbit as an almanac for the day from `day`, referred to `time` if one is given."""
-    issuer = Issuer.from_record(record, day, leap_seconds)
+    issuer = Issuer.from_record(record, record.time, leap_seconds)
     if record.message == "GNAV":
         return _glonass_almanac(issuer, time or day)
     step = _TOA_STEP.get(record.satellite[0], _USUAL_TOA_STEP)

@@ -1,12 +1,13 @@
 """One satellite's set, said in another message type with values that its fields can hold."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
 
-from signalsim.navdata.dynamics import evaluate
+from signalsim.navdata.dynamics import evaluate, motion_at
 from signalsim.navdata.fitting import fit_orbit
 from signalsim.navdata.group_delays import clock_shift, complete_delays
 from signalsim.navdata.mean_orbits import carried
@@ -19,6 +20,7 @@ from signalsim.navdata.message_types import (
     issue_number,
 )
 from signalsim.navdata.records import Ephemeris, KeplerEphemeris, StateEphemeris
+from signalsim.timescales import GpsTime, LeapSeconds
 
 Record = TypeVar("Record", KeplerEphemeris, StateEphemeris)
 
@@ -43,6 +45,27 @@ def converted(record: Ephemeris, message: str) -> Ephemeris:
     af0 = orbit.af0 + clock_shift(message, delays) - clock_shift(record.message, delays)
     status = _status(record, message)
     return quantised(replace(orbit, message=message, af0=af0, delays=delays, **status))
+
+
+def at_legal_time(record: StateEphemeris, leap_seconds: LeapSeconds) -> StateEphemeris:
+    """The same orbit and clock, referred to the nearest time that the message can name.
+
+    A scheduled leap second moves the quarter hours of GLONASS, and merged files date some SBAS
+    records between the steps of t0.
+    """
+    lag = leap_seconds.at(GpsTime(record.time)) if record.message == "GNAV" else 0
+    shift = -round(math.remainder(record.time - lag, MESSAGE_TYPES[record.message].time_step))
+    if not shift:
+        return record
+    (position,), (velocity,), _ = motion_at([record], np.array([float(shift)]))
+    moved = replace(
+        record,
+        time=record.time + shift,
+        position=tuple(position),
+        velocity=tuple(velocity),
+        af0=record.af0 + record.af1 * shift,
+    )
+    return quantised(moved)
 
 
 def quantised(record: Record) -> Record:

@@ -8,7 +8,7 @@ import numpy as np
 from signalsim.constants import DAY
 from signalsim.navdata import mean_orbits
 from signalsim.navdata.conversion import converted, quantised
-from signalsim.navdata.dynamics import Floats, motion_at
+from signalsim.navdata.dynamics import motion_at
 from signalsim.navdata.message_types import (
     MESSAGE_TYPES,
     STATE_GRIDS,
@@ -89,15 +89,6 @@ def settled(orbit: KeplerEphemeris, near: int) -> KeplerEphemeris:
     if not mean_orbits.is_geosynchronous(orbit):  # up there, the Sun and Moon outweigh J2
         return mean_orbits.with_perigee_of(orbit, near)
     return orbit if drifts_freely else mean_orbits.station_kept(orbit)
-
-
-def moved_state(
-    record: StateEphemeris, time: int, position: Floats, velocity: Floats
-) -> StateEphemeris:
-    """The record with another reference time and state, and the same clock."""
-    af0 = record.af0 + record.af1 * (time - record.time)
-    moved = replace(record, time=time, af0=af0, position=tuple(position), velocity=tuple(velocity))
-    return quantised(moved)
 
 
 def _steered_clock(orbit: KeplerEphemeris, message: str) -> dict[str, float]:

@@ -8,17 +8,15 @@ from functools import partial
 from operator import attrgetter
 from typing import TypeVar
 
-import numpy as np
-
 from signalsim.constants import DAY
 from signalsim.errors import warn
 from signalsim.navdata.almanacs import orbit_of
+from signalsim.navdata.conversion import at_legal_time
 from signalsim.navdata.coverage import check_coverage, check_precise_coverage
-from signalsim.navdata.dynamics import motion_at
 from signalsim.navdata.formats import read_navigation
 from signalsim.navdata.formats.sp3_reader import PreciseStates, read_sp3
 from signalsim.navdata.interpolation import PAGE, Truth
-from signalsim.navdata.issuing import Issuer, moved_state, settled
+from signalsim.navdata.issuing import Issuer, settled
 from signalsim.navdata.message_types import SCHEDULES
 from signalsim.navdata.nominal import nominal_issuers
 from signalsim.navdata.parameters import choose_time_offset
@@ -32,7 +30,6 @@ from signalsim.navdata.truth.system_times import SystemTimes
 from signalsim.scenario import Scenario
 from signalsim.scenario.orbits import IntegratedTruth, PreciseTruth
 from signalsim.systems import SYSTEMS
-from signalsim.timescales import LEAP_SECONDS, GpsTime, LeapSeconds
 
 ALMANAC_VALIDITY = 180 * DAY  # s on either side of its reference time
 
@@ -117,7 +114,9 @@ class Sources:
         groups = [by_message[message] for message in order if message in by_message]
 
         def prepare(record: Ephemeris) -> Ephemeris:
-            return _on_the_quarter_hour(_with_borrowed_delays(record, groups), self._leap_seconds)
+            if isinstance(record, StateEphemeris):
+                return at_legal_time(record, self._leap_seconds)
+            return _with_borrowed_delays(record, groups)
 
         timeline = RecordedTimeline(groups, self._options.selection == "transmitted", prepare)
         seeds = [[record for record in group if record in self._extendable] for group in groups]
@@ -178,15 +177,3 @@ def _with_borrowed_delays(record: Ephemeris, groups: Sequence[Sequence[Ephemeris
     if record.message == "LNAV":
         borrowed.pop("isc_l1ca", None)
     return replace(record, delays=borrowed | dict(record.delays)) if borrowed else record
-
-
-def _on_the_quarter_hour(record: Ephemeris, leap_seconds: LeapSeconds) -> Ephemeris:
-    """A GLONASS record, moved along its orbit to make up for a scheduled leap second."""
-    if leap_seconds is LEAP_SECONDS or record.message != "GNAV":
-        return record
-    assert isinstance(record, StateEphemeris)
-    shift = leap_seconds.at(GpsTime(record.time)) - LEAP_SECONDS.at(GpsTime(record.time))
-    if not shift:
-        return record
-    (position,), (velocity,), _ = motion_at([record], np.array([float(shift)]))
-    return moved_state(record, record.time + shift, position, velocity)

@@ -205,6 +205,7 @@ QUIRKS = {
     "comment in the body": lambda sample: sample.replace("G01 2", f"{'é':60}COMMENT\nG01 2", 1),
     "other system": lambda sample: sample + "> EPH I02 LNAV\n" * ("> EPH" in sample) + NAVIC,
     "unknown record": lambda sample: sample.replace("> EPH", "> NEW G01 XYZ\n    1\n> EPH", 1),
+    "GLONASS in GPS time": lambda sample: re.sub(r"(?m)^(R01 .{16}) 00", r"\1 18", sample),
     "no header": lambda sample: sample.partition("END OF HEADER\n")[2],
 }
 

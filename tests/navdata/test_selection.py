@@ -9,11 +9,12 @@ import pytest
 from signalsim.constants import DAY, SPEED_OF_LIGHT
 from signalsim.errors import InputError, SignalSimWarning
 from signalsim.navdata import Orbits
-from signalsim.navdata.conversion import converted
+from signalsim.navdata.conversion import at_legal_time, converted
 from signalsim.navdata.interpolation import Interpolator
 from signalsim.navdata.message_types import basic_message
 from signalsim.navdata.timelines import RecordedTimeline
 from signalsim.signals import system_signal
+from signalsim.timescales import LEAP_SECONDS
 from support.orbit_scenarios import (
     distance,
     follow,
@@ -128,6 +129,14 @@ def test_a_set_with_rates_is_refitted_for_a_message_without_them():
     ours, theirs = follow(legacy, START, seconds), follow(modern, START, seconds)
     assert distance(ours[0], theirs[0]).max() < 0.3  # dropping the rates costs 16 m
     assert abs(ours[1] - theirs[1]).max() * SPEED_OF_LIGHT < 0.15
+
+
+def test_an_sbas_record_between_the_steps_of_its_time_is_moved_onto_one():
+    record = sets_of("S23")[0]
+    record = replace(record, time=record.time + 5, velocity=(1.0, -2.0, 100.0))
+    sent = at_legal_time(record, LEAP_SECONDS)
+    assert sent.time % 16 == 0
+    assert distance(follow(sent, START, 0)[0], follow(record, START, 0)[0]) < 0.3
 
 
 def test_an_unhealthy_satellite_stays_in_the_sky_in_every_message(tmp_path):

@@ -8,6 +8,7 @@ from signalsim.navdata.dynamics import KEPLER_COLUMNS, Floats
 from signalsim.navdata.formats.rinex_layouts import KILOMETRE, STATE_NAMES, UNKNOWN
 from signalsim.navdata.message_types import (
     DELAY_GRIDS,
+    MESSAGE_TYPES,
     STATE_GRIDS,
     issue_number,
     quarter_hour,
@@ -80,6 +81,9 @@ def _interpret_state(message: str, epochs: Floats, columns: Columns) -> None:
         leaps = np.array([LEAP_SECONDS.at(GpsTime(time)) for time in times.tolist()])
         counts = np.array([quarter_hour(time, LEAP_SECONDS) for time in times.tolist()], float)
         readings, columns["iode"] = epochs - leaps[inverse], counts[inverse]
+        # tb is a whole quarter hour. RTKLIB too rounds to it, as some writers date it in GPS time.
+        excess = _nearest(readings, MESSAGE_TYPES[message].time_step)
+        epochs, readings = epochs - excess, readings - excess
         # Some writers leave a negative channel as its unsigned byte, or as the message's 5 bits.
         channel = columns.pop("channel")
         wrap = np.select([(channel >= 25) & (channel < 32), channel >= 128], [32, 256], 0)

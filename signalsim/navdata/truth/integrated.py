@@ -101,7 +101,7 @@ class IntegratedOrbits:
         )
         slopes = (np.array(tilted) - upright).T
         shares = np.linalg.lstsq(slopes, acceleration.ravel() - upright, rcond=None)[0]
-        return self._spin + np.append(shares * tilt, 0.0)
+        return np.array([*(shares * tilt), EARTH_ROTATION_RATE])
 
     def _integrate(self, leg: int) -> Callable[[Floats], Any]:
         from scipy.integrate import solve_ivp
