@@ -26,7 +26,7 @@ lint: $(INSTALLED)-dev
 
 bench: $(INSTALLED)-dev
 	$(BIN)/pytest tests/benchmarks --benchmark-enable --benchmark-columns=min,median,rounds \
-		--benchmark-sort=name $(PYTEST_ARGS)
+		--benchmark-sort=name --figures $(PYTEST_ARGS)
 
 install: $(INSTALLED)-dev
 

@@ -50,7 +50,8 @@ def warn(message: str) -> None:
 def suggest(word: str, known: Iterable[str]) -> str:
     """A remedy for a misspelling: the nearest known word, or else all of them."""
     spellings = {name.lower(): name for name in known}
-    nearest = get_close_matches(word.lower(), spellings, n=1)
+    swapped = [name for name in spellings if sorted(name) == sorted(word.lower())]
+    nearest = swapped or get_close_matches(word.lower(), spellings, n=1)
     if nearest:
         return f'Did you mean "{spellings[nearest[0]]}"?'
     return f"Choose from {', '.join(spellings.values())}."

@@ -1,4 +1,7 @@
-"""Fixtures for what lies outside the repository. A user's run skips without it; CI fails."""
+"""What all tests share: things outside the repository, and the figures of the manual.
+
+Without an outside program or the reference data, a user's run skips the test and CI fails it.
+"""
 
 import os
 import shutil
@@ -6,6 +9,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from support.builds import compile_main, loop_library, loop_program  # noqa: F401
 
 IN_CI = os.environ.get("CI") == "true"
 
@@ -30,3 +35,29 @@ def shared():
 def program():
     """Finds an outside program by name."""
     return lambda name: shutil.which(name) or missing(f"{name} is not installed")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--figures", action="store_true", help="print what the tests measured")
+
+
+@pytest.fixture
+def figures(request):
+    """A dict for what a test measures, such as figures["range error, mm"]."""
+    measured = {}
+    yield measured
+    request.node.user_properties += [(name, _shown(value)) for name, value in measured.items()]
+
+
+def _shown(value):
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if not config.getoption("figures"):
+        return
+    terminalreporter.section("figures")
+    for report in terminalreporter.stats.get("", []):
+        if report.when == "teardown" and report.user_properties:
+            shown = "; ".join(f"{name}: {value}" for name, value in report.user_properties)
+            terminalreporter.write_line(f"{report.nodeid.removeprefix('tests/')}\n    {shown}")

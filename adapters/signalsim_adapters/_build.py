@@ -19,8 +19,8 @@ ffibuilder.set_source(
     "signalsim_adapters._kernel",
     "".join(f'#include "{header.name}"\n' for header in HEADERS),
     sources=sorted(str(source) for source in PACKAGE.glob("*/*.c")),
-    depends=[str(header) for header in HEADERS],
-    include_dirs=[str(header.parent) for header in HEADERS],
+    depends=[*map(str, HEADERS), "correlator_model/csrc/exchange.h"],
+    include_dirs=[*(str(header.parent) for header in HEADERS), "correlator_model/csrc"],
     extra_compile_args=["-std=c11", "-O2", "-ffp-contract=off", "-fno-math-errno"],
     libraries=["m"],
 )

@@ -11,24 +11,26 @@ from signalsim_adapters._kernel import lib
 from signalsim_adapters.rdl import mistake, number, numbers, setting, suggestion
 from signalsim_adapters.register_map import Field, Register, RegisterMap
 
-MAX_CHANNELS = 256
+MAX_CHANNELS: int = lib.SA_MAX_CHANNELS
 
 CHANNEL_INPUTS = (
     *("enable", "prn", "signal", "integration_ms", "carrier_freq", "code_freq"),
     *("code_phase_load", "code_slew", "code_periods_load", "shift", "clear_ready", "clear_overrun"),
 )
 CHANNEL_OUTPUTS = (
-    *("i", "q", "ready", "overrun", "code_phase", "code_periods", "carrier_phase"),
+    *("i", "q", "ready", "overrun", "sampled_ready", "sampled_overrun"),
+    *("code_phase", "code_periods", "carrier_phase"),
     *("latched_code_phase", "latched_code_periods", "latched_carrier_phase", "latched_cycles"),
 )
 ENGINE_INPUTS = (
     *("timer_period_ms", "latch_period_ms", "latch_now", "search_start", "search_prn"),
     *("search_signal", "search_doppler", "search_doppler_span", "search_doppler_step"),
-    *("search_coherent_ms", "search_noncoherent"),
+    *("search_coherent_ms", "search_noncoherent", "sample_now"),
 )
 ENGINE_OUTPUTS = (
     *("dump_flag", "timer_flag", "time_ms", "latch_flag", "latched_time_ms", "search_busy"),
     *("search_flag", "found", "found_code_phase", "found_doppler", "found_power"),
+    "sampled_latch_flag",
 )
 INPUTS = frozenset(CHANNEL_INPUTS + ENGINE_INPUTS)
 ROLES: dict[str, int] = {
@@ -36,7 +38,15 @@ ROLES: dict[str, int] = {
     for name in CHANNEL_INPUTS + CHANNEL_OUTPUTS + ENGINE_INPUTS + ENGINE_OUTPUTS
 }
 
-_ONE_BIT_A_CHANNEL = ("enable", "clear_ready", "clear_overrun", "ready", "overrun")
+_ONE_BIT_A_CHANNEL = (
+    "enable",
+    "clear_ready",
+    "clear_overrun",
+    "ready",
+    "overrun",
+    "sampled_ready",
+    "sampled_overrun",
+)
 _NEEDED_BY_A_CHANNEL = ("prn", "carrier_freq", "code_freq", "i")
 
 

@@ -15,7 +15,7 @@ from signalsim_adapters.engine import Engine
 from signalsim_adapters.header import c_header
 from signalsim_adapters.rdl import suggestion
 from signalsim_adapters.register_map import RegisterMap
-from signalsim_adapters.running import RunningEngine
+from signalsim_adapters.running import RunningEngine, Shortcut
 from signalsim_adapters.tables import WRITE, Tables
 
 Place = tuple[int, int, int, bool]  # word, lowest bit, width, whether signed
@@ -42,10 +42,12 @@ class Definition:
     def header(self, prefix: str | None = None) -> str:
         return c_header(self.map, prefix)
 
-    def start(self, simulator: Simulator, *, strict: bool, log: Path | None) -> RunningEngine:
+    def start(
+        self, simulator: Simulator, *, strict: bool, log: Path | None, shortcut: Shortcut | None
+    ) -> RunningEngine:
         if log and log.resolve() in (self.map.path.resolve(), self._script.resolve()):
             raise InputError("the log would overwrite the engine", remedy="Name another.", file=log)
-        return RunningEngine(self, simulator, strict, log)
+        return RunningEngine(self, simulator, strict, log, shortcut)
 
     def place(self, name: str) -> Place:
         """Where a register or one of its fields is stored."""

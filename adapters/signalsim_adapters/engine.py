@@ -56,6 +56,9 @@ class Engine:
     channels: dict[str, Channel]  # keep those channels here, so that snapshots restore them
     words: NDArray[np.uint32]  # every register; see `word`
     unread: NDArray[np.uint8]  # like `words`: yours to set, and cleared by the firmware's read
+    # True if the class has `before_epoch`, `on_dumps` or `on_timer`. While you set it to False,
+    # those are called only when Python runs anyway, and the other epochs are far faster.
+    sees_every_epoch: bool
 
     def __init__(self, definition: "Definition", simulator: Simulator, problems: Problems) -> None:
         self.simulator = simulator
@@ -67,6 +70,7 @@ class Engine:
             access: [getattr(self, name) for name in names]
             for access, names in definition.hooks.items()
         }
+        self.sees_every_epoch = any(map(self._overrides, ("before_epoch", "on_dumps", "on_timer")))
         self._make_kernel()
 
     # What a subclass may override.
@@ -90,6 +94,9 @@ class Engine:
 
     def on_latch(self) -> None:
         """Called when the latch period has run out, and the counters are latched."""
+
+    def on_alarm(self) -> None:
+        """Called at the epoch given to `set_alarm`."""
 
     def restored(self) -> None:
         """Called after a snapshot is restored, to work out again what is not kept."""
@@ -124,9 +131,16 @@ class Engine:
         """A new array of zeros that snapshots hold. Make it in `start`, and change it in place."""
         return self._state.arrays.setdefault(name, np.zeros(shape, dtype))
 
+    def set_alarm(self, epoch: int | None) -> None:
+        """Have `on_alarm` called once, at a coming epoch. This replaces any earlier alarm."""
+        self._kernel.clock.alarm_due = 0 if epoch is None else max(epoch, 1)
+
     def report(self, kind: str, register: str, cause: str) -> None:
         """Tell of a mistake of the firmware's, or stop a strict run."""
         self._problems.report(kind, register, self.epoch, cause)
+
+    def _overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Engine, method)
 
     def _address(self, name: str) -> int:
         registers = self._definition.map.by_name
@@ -136,13 +150,15 @@ class Engine:
             raise InputError(f"there is no register {name!r:.60} on the bus", remedy=remedy)
         return address
 
-    def _carry_out(self, packed: bytes) -> None:
+    def _carry_out(self, packed: bytes, unseen: int | None = None) -> None:
+        """`unseen` is where the kernel stopped, if it has begun with them."""
         accesses = ffi.from_buffer(_ACCESSES, packed)
-        index, count = 0, len(accesses)
-        while (index := lib.sa_carry_out(self._kernel, accesses, index, count)) < count:
+        count = len(accesses)
+        index = lib.sa_carry_out(self._kernel, accesses, 0, count) if unseen is None else unseen
+        while index < count:
             self._see(accesses[index].kind, accesses[index].address, accesses[index].value)
             self._problems.stop_if_failed()
-            index += 1
+            index = lib.sa_carry_out(self._kernel, accesses, index + 1, count)
 
     def _see(self, kind: int, address: int, value: int) -> None:
         if kind not in (READ, WRITE):
@@ -159,7 +175,8 @@ class Engine:
 
     def _make_kernel(self) -> None:
         tables, channels = self._definition.tables, self._definition.bindings.channel_count
-        ports, most_troubles = tables.constants["port_count"], len(tables.constants["parts"])
+        ports = tables.constants["port_count"]
+        most_troubles = ports + len(tables.constants["parts"])
         self.words = self.kept("words", len(tables.resets), np.uint32)
         self.words[:] = tables.resets
         self.unread = self.kept("unread", len(self.words), np.uint8)

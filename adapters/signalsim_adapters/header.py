@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from itertools import groupby
 
 from signalsim import InputError
 from signalsim_adapters.rdl import mistake
@@ -51,8 +50,8 @@ def _macros(family: list[Register]) -> Iterator[tuple[str, str, str]]:
             "",
             f"{last.indices[depth] + 1}",
         )
-        _, *others = (next(same) for _, same in groupby(family, lambda each: each.indices[depth]))
-        stride = (others[0].address or 0) - (first.address or 0) if others else 0
+        second = next((each for each in family if each.indices[depth]), first)
+        stride = (second.address or 0) - (first.address or 0)
         terms.append(f"{stride:#x}u * ({letter})")
     parameters = ", ".join(_INDICES[: len(first.indices)])
     yield (

@@ -20,9 +20,8 @@ class Problems:
             known["times"] += 1
         elif len(self.found) < _MOST_KEPT:
             message = f"epoch {epoch}: {register}: {cause}"
-            self.found[kind, register] = dict(
-                kind=kind, register=register, epoch=epoch, times=1, message=message
-            )
+            first = {"epoch": epoch, "times": 1, "message": message}
+            self.found[kind, register] = {"kind": kind, "register": register, **first}
             if len(self.found) <= _MOST_TOLD and not self._strict:
                 warnings.warn(message, SignalSimWarning, stacklevel=2)
         if self._strict and not self.failure:

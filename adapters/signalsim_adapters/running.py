@@ -1,10 +1,12 @@
 """An engine in a run: what SignalSim asks of it, and the order of things in an epoch."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from struct import iter_unpack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
 
 from signalsim import InputError, RunError, Simulator
 from signalsim_adapters._kernel import ffi, lib
@@ -25,21 +27,54 @@ _TROUBLES = {
 }
 
 
+class Shortcut(Protocol):
+    """The addresses by which SignalSim lets a plug-in step its kernel from C."""
+
+    try_step: int
+    bank: int
+    epoch: int
+    width: int
+
+    def flush(self) -> None:
+        """Bring in the writes that were made to channels from Python."""
+
+
 class RunningEngine:
     def __init__(
-        self, definition: "Definition", simulator: Simulator, strict: bool, log: Path | None
+        self,
+        definition: "Definition",
+        simulator: Simulator,
+        strict: bool,
+        log: Path | None,
+        shortcut: Shortcut | None,
     ) -> None:
         self._definition, self._simulator = definition, simulator
         self._problems = Problems(strict)
         self._engine = engine = definition.engine_class(definition, simulator, self._problems)
         self._kernel, self._clock = engine._kernel, engine._kernel.clock
+        self._progress = self._kernel.progress
         self._tracking = Tracking(engine)
         self._search = SearchUnit(engine)
         for word in definition.search_words:
             engine._hooks[WRITE, word].append(lambda *_: self._search.after_write())
+        steering = self._kernel.steering
+        self._steering = (
+            np.frombuffer(ffi.buffer(steering.channel), np.int64),
+            np.frombuffer(ffi.buffer(steering.carrier_freq)),
+            np.frombuffer(ffi.buffer(steering.code_freq)),
+        )
+        self._published = ffi.new("uint32_t **"), ffi.new("int64_t *")
         with definition.blaming_the_class():
             engine.start()
         self._log = open_log(log, definition.map) if log else None
+        self._shortcut = None if log else shortcut
+        if self._shortcut:
+            self._connect(self._shortcut)
+
+    def entry(self) -> tuple[int, int]:
+        """The address of `sa_exchange`, and that of its first argument."""
+        function = ffi.addressof(lib, "sa_exchange")
+        return int(ffi.cast("uintptr_t", function)), int(ffi.cast("uintptr_t", self._kernel))
 
     def describe(self) -> dict[str, Any]:
         self._engine._mirrored[:] = -1
@@ -55,20 +90,21 @@ class RunningEngine:
         return [dict(problem) for problem in self._problems.found.values()]
 
     def exchange(self, accesses: bytes, epochs: int) -> dict[str, Any]:
-        if len(accesses) % _ACCESS_BYTES:
+        """Finishes what `sa_exchange` has begun of the same request, if a client has tried it."""
+        count, rest = divmod(len(accesses), _ACCESS_BYTES)
+        if rest:
             raise InputError(f"accesses take {_ACCESS_BYTES} bytes each")
-        if self._problems.failure and (accesses or epochs):
-            self._problems.stop_if_failed()
-        try:
-            interrupted, stop = (self._logged if self._log else self._serve)(accesses, epochs)
-        except Exception:
-            with self._definition.blaming_the_class():
-                raise
-        changes = ffi.buffer(self._kernel.changes, 4 * lib.sa_publish(self._kernel))[:]
-        return {"changes": changes, "interrupt": interrupted, "stop": stop}
+        outcome, stop = -1, None
+        if not self._progress.begun:
+            packed = ffi.from_buffer(accesses)
+            outcome = lib.sa_exchange(self._kernel, packed, count, epochs, *self._published)
+        if outcome < 0:
+            outcome, stop = self._finish(accesses, epochs)
+            self._published[1][0] = lib.sa_publish(self._kernel)
+        changes = ffi.buffer(self._kernel.changes, 4 * self._published[1][0])[:]
+        return {"changes": changes, "interrupt": bool(outcome), "stop": stop}
 
     def save(self) -> dict[str, Any]:
-        self._simulator.step(0)  # brings in the writes that the engine has made to its channels
         return self._engine._state.save()
 
     def verify(self, saved: Mapping[str, Any], channels: Sequence[int]) -> None:
@@ -79,6 +115,7 @@ class RunningEngine:
         self._problems.failure = None
         self._tracking.rewire()
         self._engine.restored()
+        self._offer_shortcut()
 
     def close(self) -> None:
         self._problems.tell_counts()
@@ -86,59 +123,102 @@ class RunningEngine:
             with suppress(OSError):  # only after a failure that has been reported
                 self._log.close()
 
-    def _serve(self, accesses: bytes, epochs: int) -> tuple[bool, str | None]:
-        self._engine._carry_out(accesses)
-        return self._wait(epochs) if epochs else (False, None)
+    def _connect(self, shortcut: Shortcut) -> None:
+        rows = 2 * lib.SA_MAX_CHANNELS
+        self._rows = {
+            "channel": ffi.new("int32_t[]", rows),
+            "row_epoch": ffi.new("int64_t[]", rows),
+            "iq": ffi.new("double[]", 2 * rows * lib.SA_MAX_TAPS),
+        }
+        latches = lib.SA_LATCHED if self._engine._overrides("on_latch") else 0
+        self._kernel.shortcut = {
+            "wanted_events": lib.SA_TROUBLE | lib.SA_SEARCHED | lib.SA_ALARM | latches,
+            "try_step": ffi.cast("void *", shortcut.try_step),
+            "bank": ffi.cast("void *", shortcut.bank),
+            "epoch": ffi.cast("int64_t *", shortcut.epoch),
+            "width": ffi.cast("int32_t *", shortcut.width),
+            "last_epoch": self._simulator.last_epoch,
+            "row_capacity": rows,
+            **self._rows,
+        }
+        self._offer_shortcut()
 
-    def _logged(self, accesses: bytes, epochs: int) -> tuple[bool, str | None]:
-        assert self._log
-        with _reporting_full_disk():
-            try:
+    def _offer_shortcut(self) -> None:
+        """Call this whenever the engine's Python has run."""
+        if self._shortcut:
+            usable = not (self._engine.sees_every_epoch or self._problems.failure)
+            self._kernel.shortcut.usable = usable
+            if usable:
+                self._shortcut.flush()
+
+    def _finish(self, accesses: bytes, epochs: int) -> tuple[bool, str | None]:
+        unseen = self._progress.unseen if self._progress.begun else None
+        self._progress.begun = False
+        try:
+            if accesses or epochs:
+                self._problems.stop_if_failed()
+            if self._log:
                 plain = (each for each in iter_unpack("<3I", accesses) if each[0] <= WRITE)
                 self._log.accesses(self._simulator.epoch, plain)
-                self._engine._carry_out(accesses)
-                self._log_outcome()
-                return self._serve(b"", epochs)
-            finally:
+            self._engine._carry_out(accesses, unseen)
+            self._log_outcome()
+            outcome = self._wait(epochs) if epochs else (False, None)
+            if self._log:
                 self._log.flush()
+            return outcome
+        except Exception as error:
+            with self._definition.blaming_the_class():
+                if not (self._log and isinstance(error, OSError)):
+                    raise
+            raise RunError(f"writing the register log failed: {error}") from error
+        finally:
+            self._offer_shortcut()
 
     def _wait(self, epochs: int) -> tuple[bool, str | None]:
         """An epoch in which a channel dumps twice is served in two halves, so neither is lost."""
-        clock, epoch = self._clock, self._simulator.epoch
-        if clock.epoch != epoch:
-            raise InputError(
-                "the run was stepped without its engine", remedy="Advance it by waits alone."
-            )
-        if epoch == self._simulator.last_epoch:
-            raise InputError(f"the scenario has ended, at epoch {epoch}")
-        end, stop = min(epoch + epochs, self._simulator.last_epoch), None
+        simulator, progress = self._simulator, self._progress
+        if self._clock.epoch != simulator.epoch:
+            remedy = "Advance it by waits alone."
+            raise InputError("the run was stepped without its engine", remedy=remedy)
+        if not progress.end:
+            if simulator.epoch == simulator.last_epoch:
+                raise InputError(f"the scenario has ended, at epoch {simulator.epoch}")
+            progress.end = min(simulator.epoch + epochs, simulator.last_epoch)
+        is_second_half = self._clock.held and not progress.stepped
+        if is_second_half and epochs == 1:
+            progress.end = simulator.epoch
         while True:
-            if clock.held:
-                events = lib.sa_release(self._kernel)
-                end = epoch if epochs == 1 else end
-            else:
-                events, stop = self._step()
-                epoch += 1
+            events, stop = self._advance()
             if events:
                 self._handle(events)
-            if self._log:
-                self._log_outcome()
-            if self._problems.failure:
-                self._problems.stop_if_failed()
+            self._log_outcome()
+            self._problems.stop_if_failed()
             interrupted = bool(lib.sa_interrupting(self._kernel))
-            if interrupted or stop or epoch == end:
+            if interrupted or stop or simulator.epoch == progress.end:
                 return interrupted, stop
+
+    def _advance(self) -> tuple[int, str | None]:
+        progress = self._progress
+        self._offer_shortcut()
+        lib.sa_advance(self._kernel)
+        if progress.stepped:
+            progress.stepped = False
+            return progress.events, self._simulator.step(0).stop if progress.stopped else None
+        return (lib.sa_release(self._kernel), None) if self._clock.held else self._step()
 
     def _step(self) -> tuple[int, str | None]:
         if self._clock.attention:
             self._clock.attention = 0
             self._tracking.tend()
         self._engine.before_epoch()
-        self._tracking.steer()
+        lib.sa_steer(self._kernel)
+        if count := self._kernel.steering.count:
+            channels, carrier_freq, code_freq = self._steering
+            self._simulator.set_ncos(channels[:count], carrier_freq[:count], code_freq[:count])
         dumps = self._simulator.step()
         self._engine.on_dumps(dumps)
         channel, iq = ffi.from_buffer(_INT32S, dumps.channel), ffi.from_buffer(_DOUBLES, dumps.iq)
-        return lib.sa_collect(self._kernel, *dumps.iq.shape, channel, iq), dumps.stop
+        return lib.sa_collect(self._kernel, [(*dumps.iq.shape, channel, iq)]), dumps.stop
 
     def _handle(self, events: int) -> None:
         if events & lib.SA_TROUBLE:
@@ -146,22 +226,17 @@ class RunningEngine:
             for trouble in self._kernel.troubles[0:count]:
                 kind, cause = _TROUBLES[trouble.kind]
                 self._engine.report(kind, self._definition.map.registers[trouble.word].name, cause)
-        if events & lib.SA_ALARM:
+        if events & lib.SA_SEARCHED:
             self._search.finish()
+        if events & lib.SA_ALARM:
+            self._engine.set_alarm(None)
+            self._engine.on_alarm()
         if events & lib.SA_LATCHED:
             self._engine.on_latch()
         if events & lib.SA_TIMER_FIRED:
             self._engine.on_timer()
 
     def _log_outcome(self) -> None:
-        assert self._log
-        interrupting = bool(lib.sa_interrupting(self._kernel))
-        self._log.outcome(self._simulator.epoch, self._engine.words, interrupting)
-
-
-@contextmanager
-def _reporting_full_disk() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(f"writing the register log failed: {error.strerror}") from error
+        if self._log:
+            interrupting = bool(lib.sa_interrupting(self._kernel))
+            self._log.outcome(self._simulator.epoch, self._engine.words, interrupting)

@@ -31,7 +31,7 @@ class SearchUnit:
             self._start()
 
     def finish(self) -> None:
-        self._kernel.clock.alarm_due = 0
+        self._kernel.clock.search_due = 0
         for role, value in zip(_RESULTS, self._results, strict=True):
             self._set(role, value)
         self._set("search_busy", 0)
@@ -45,7 +45,7 @@ class SearchUnit:
         coherent_ms = max(round(self._value("search_coherent_ms")), 1)
         noncoherent = max(round(self._value("search_noncoherent")), 1)
         heard = engine.epoch + coherent_ms * noncoherent
-        self._kernel.clock.alarm_due = heard + 1 + self._bindings.search_overhead_ms
+        self._kernel.clock.search_due = heard + 1 + self._bindings.search_overhead_ms
         self._results[:] = 0
         if heard + _LONGEST_WAIT > engine.simulator.last_epoch:
             return

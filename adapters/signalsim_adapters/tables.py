@@ -18,7 +18,7 @@ READ, WRITE = 0, 1
 
 _EVERY_GROUP = 0xFFFFFFFF
 _CLEARED_BY = {"clear_ready": "ready", "clear_overrun": "overrun"}
-_FAR_REACHING = ("code_periods_load", "latch_now", "search_start")
+_FAR_REACHING = ("code_periods_load", "latch_now", "sample_now", "search_start")
 
 # A bit after a write, for the old and the written bit being 00, 01, 10 and 11.
 _PLAIN, _UNCHANGED = "0101", "0011"

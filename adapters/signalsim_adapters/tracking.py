@@ -3,11 +3,9 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 import signalsim
 from signalsim import Channel, InputError, Simulator
-from signalsim_adapters._kernel import ffi, lib
+from signalsim_adapters._kernel import lib
 from signalsim_adapters.bindings import SignalChoice
 
 if TYPE_CHECKING:
@@ -23,11 +21,6 @@ class Tracking:
         self._bindings = engine._definition.bindings
         self.rewire()
 
-    def steer(self) -> None:
-        if len(self._ids):
-            lib.sa_steer(self._kernel, *self._pointers)
-            self._engine.simulator.set_ncos(self._ids, self._carrier_freq, self._code_freq)
-
     def tend(self) -> None:
         for number in range(self._bindings.channel_count):
             if self._kernel.channels[number].changed:
@@ -36,19 +29,13 @@ class Tracking:
 
     def rewire(self) -> None:
         """Tell the kernel which of the simulator's channels are whose."""
-        ids = []
         self._kernel.channel_of = [-1] * lib.SA_MAX_SIMULATOR_CHANNELS
         for number in range(self._bindings.channel_count):
             channel, state = self._engine.channels.get(_key(number)), self._kernel.channels[number]
             state.chip_rate = channel.chip_rate if channel else 0
             if channel:
                 self._kernel.channel_of[channel.id] = number
-                ids.append(channel.id)
-        self._ids = np.array(ids, np.int64)
-        self._carrier_freq, self._code_freq = np.zeros((2, len(ids)))
-        self._pointers = [
-            ffi.from_buffer("double[]", array) for array in (self._carrier_freq, self._code_freq)
-        ]
+                self._kernel.simulator_channel[number] = channel.id
 
     def _tend(self, number: int) -> None:
         state, channel = self._kernel.channels[number], self._engine.channels.get(_key(number))

@@ -13,6 +13,8 @@ from signalsim_adapters.register_map import RegisterMap
 
 Access = tuple[int, int, int]  # kind, address, value
 
+_BUS = {"interrupt": 1, "read": 1, "write": 1, "address": 32, "data": 32}
+
 
 class TrafficLog(ABC):
     def __init__(self, path: Path, register_map: RegisterMap) -> None:
@@ -75,7 +77,7 @@ class VcdLog(TrafficLog):
             self._registers.append(writer.register_var((top, *scopes), name, "reg", register.width))
         self._interrupt, self._read, self._write, self._address, self._data = (
             writer.register_var(f"{top}_bus", name, "wire", size, init=0)
-            for name, size in dict(interrupt=1, read=1, write=1, address=32, data=32).items()
+            for name, size in _BUS.items()
         )
         self._shown = np.full(len(self._registers), -1, np.int64)
         self._now = self._offset = self._epoch = 0

@@ -91,15 +91,38 @@ class Run:
         if not errors or not 0 < within < math.inf:
             remedy = "Write assert_jitter(Theory(pll_bandwidth=15), within=0.2)."
             raise InputError("assert_jitter needs a bandwidth and a share above 0", remedy=remedy)
-        first, last = self._span(start, end)
-        chosen = [one for one in self.channels if one.first_epoch < last and one.last_epoch > first]
-        if not chosen:
-            self.fail(Fault(first, "no channel was open in that span"))
+        channels, last = self._open_during(start, end)
         self._judge(
             fault
-            for channel in chosen
+            for channel in channels
             for error in errors
             for fault in _jitter_faults(channel, error, theory, within, start, last)
+        )
+
+    def assert_errors_within(
+        self,
+        *,
+        code: float = math.inf,
+        phase: float = math.inf,
+        frequency: float = math.inf,
+        start: float | None = None,
+        end: float | None = None,
+    ) -> None:
+        """No error passes its limit, in chips, cycles or Hz; by default from 1 s after lock.
+
+        Unlike jitter, this sees a bias. Each error is the RMS over a row of the history.
+        """
+        limits = {"code": code, "phase": phase, "frequency": frequency}
+        if not (all(limit > 0 for limit in limits.values()) and min(limits.values()) < math.inf):
+            remedy = "Write assert_errors_within(code=0.02)."
+            raise InputError("assert_errors_within needs a limit above 0", remedy=remedy)
+        channels, last = self._open_during(start, end)
+        self._judge(
+            fault
+            for channel in channels
+            for error, limit in limits.items()
+            if limit < math.inf
+            for fault in _limit_faults(channel, error, limit, start, last)
         )
 
     def fail(self, fault: Fault, others: int = 0) -> NoReturn:
@@ -114,6 +137,13 @@ class Run:
             self.fail(Fault(0, "the loop opened no channel"))
         if found := list(faults):
             self.fail(min(found, key=lambda fault: fault.epoch), len(found) - 1)
+
+    def _open_during(self, start: float | None, end: float | None) -> tuple[list[Metrics], int]:
+        first, last = self._span(start, end)
+        chosen = [one for one in self.channels if one.first_epoch < last and one.last_epoch > first]
+        if not chosen:
+            self.fail(Fault(first, "no channel was open in that span"))
+        return chosen, last
 
     def _span(self, start: float | None, end: float | None) -> tuple[int, int]:
         if not 0 <= (start or 0) < (1e12 if end is None else end) <= 1e12:
@@ -172,8 +202,7 @@ def _jitter_faults(
     channel: Metrics, error: str, theory: Theory, within: float, start: float | None, last: int
 ) -> Iterator[Fault]:
     opened, end = channel.first_epoch / EPOCHS_PER_SECOND, last / EPOCHS_PER_SECOND
-    if start is None:
-        start = opened + (channel.pull_in_time(phase=error == "phase") or 0) + _SETTLING
+    start = _settled(channel, error) if start is None else start
     measured = getattr(channel.jitter(start, end), error)
     expected = expected_jitter(theory, error, channel, start, end)
     if abs(measured / expected - 1) <= within:
@@ -184,9 +213,30 @@ def _jitter_faults(
         f"{measured / expected:.2f} times the {factor * expected:.3g}{unit} of theory"
     )
     if math.isnan(measured / expected):
-        what = f"has no {error} errors to measure from {start:g} s"
+        what = f"has no {error} jitter to judge from {start:g} s: no errors, or an outage"
     epoch = _first_burst(channel, error, theory, max(start, opened), end)
     yield Fault(epoch, f"{_name(channel)} {what}", channel, theory)
+
+
+def _limit_faults(
+    channel: Metrics, error: str, limit: float, start: float | None, last: int
+) -> Iterator[Fault]:
+    start = _settled(channel, error) if start is None else start
+    history = channel.history()
+    times, errors = history["time"], history[f"{error}_rms"]
+    within = (times > start) & (times < last / EPOCHS_PER_SECOND) & ~np.isnan(errors)
+    if not within.any():
+        what = f"has no {error} errors to measure from {start:g} s"
+        yield Fault(channel.first_epoch, f"{_name(channel)} {what}", channel)
+    for row in np.flatnonzero(within & (errors > limit))[:1]:
+        epoch = round(times[row] * EPOCHS_PER_SECOND)
+        what = f"had a {error} error of {errors[row]:.3g} at {_time(epoch)}, above {limit:g}"
+        yield Fault(epoch, f"{_name(channel)} {what}", channel)
+
+
+def _settled(channel: Metrics, error: str) -> float:
+    pull_in = channel.pull_in_time(phase=error == "phase") or 0
+    return channel.first_epoch / EPOCHS_PER_SECOND + pull_in + _SETTLING
 
 
 def _first_burst(channel: Metrics, error: str, theory: Theory, start: float, end: float) -> int:

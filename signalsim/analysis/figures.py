@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from correlator_model.rays import Floats
-from signalsim.analysis.theory import Theory, jitter_at
+from signalsim.analysis.theory import OUTAGE_CN0, Theory, jitter_at
 from signalsim.constants import EPOCHS_PER_SECOND
 from signalsim.cosim import Metrics
 
@@ -45,8 +45,8 @@ def plot_channel(
     if prompts is not None:
         rows = [[*row, "iq"] for row in rows]
     figure = Figure(figsize=(12, 5.6))
-    spacing = {"left": 0.07, "right": 0.985, "bottom": 0.09, "top": 0.88, "wspace": 0.27}
-    panels: dict[str, Axes] = figure.subplot_mosaic(rows, gridspec_kw=spacing)  # type: ignore[arg-type, assignment]
+    spacing = {"left": 0.085, "right": 0.985, "bottom": 0.09, "top": 0.88, "wspace": 0.38}
+    panels: dict[str, Axes] = figure.subplot_mosaic(rows, gridspec_kw=spacing)  # type: ignore[arg-type]
     if prompts is not None:
         _draw_prompts(panels.pop("iq"), prompts)
     _draw_errors(panels, channel, theory)
@@ -61,10 +61,10 @@ def plot_channel(
     for panel in panels.values():
         handles, labels = panel.get_legend_handles_labels()
         legend.update(zip(labels, handles, strict=True))
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0.06, 0.955), "ncols": 8}
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0.075, 0.955), "ncols": 8}
     figure.legend(legend.values(), legend, frameon=False, **place)
     if title:
-        figure.suptitle(title, x=0.07, y=0.99, ha="left", fontsize=11, parse_math=False)
+        figure.suptitle(title, x=0.085, y=0.99, ha="left", fontsize=11, parse_math=False)
     return figure
 
 
@@ -99,7 +99,7 @@ def use_plain_log_scale(panel: Axes) -> None:
 
 def _draw_errors(panels: dict[str, Axes], channel: Metrics, theory: Theory | None) -> None:
     history = channel.history()
-    time, cn0 = history["time"], np.where(history["cn0"] > -50, history["cn0"], np.nan)
+    time, cn0 = history["time"], np.where(history["cn0"] >= OUTAGE_CN0, history["cn0"], np.nan)
     for name, factor, unit in _ERRORS:
         panels[name].plot(time, factor * history[name], color=MEASURED, linewidth=0.7)
         panels[name].set_ylabel(f"{name} error\n({unit})")

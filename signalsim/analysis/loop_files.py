@@ -43,7 +43,9 @@ def _function(path: Path, name: str) -> Callable[..., Any]:
     except Exception as error:
         cause = f"importing it raised {type(error).__name__}: {error}"
         raise InputError(cause, remedy="Run it with python to see where.", file=path) from error
-    functions = {key: value for key, value in vars(module).items() if callable(value)}
+    functions: dict[str, Callable[..., Any]] = {
+        key: value for key, value in vars(module).items() if callable(value)
+    }
     if name not in functions:
         remedy = f"Write FILE.py:FUNCTION. {suggest(name, functions) if functions else ''}"
         raise InputError(f"it has no function {name!r:.40}", remedy=remedy.strip(), file=path)

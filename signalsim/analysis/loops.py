@@ -86,7 +86,8 @@ class Command:
             private_endpoint() as endpoint,
             Server(stage.scenario, stage.options, endpoint, on_finish=finished.append) as server,
         ):
-            stage.sessions = lambda: [*finished, *server.sessions]
+            clients = server._clients.values()
+            stage.sessions = lambda: [*finished, *(each.responder.session for each in clients)]
             return serve_command(server, [*self.words, *as_arguments(parameters)])
 
 

@@ -11,7 +11,6 @@ from signalsim.scenario import Scenario
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 _G = 9.80665  # m/s²
-_ABSENT = {"unit": "dBm", "value": -400}
 _DEFAULT_LEVEL = {"value": -1}
 
 
@@ -47,10 +46,10 @@ READY = {
         levels=[{"epoch": 5 + step / 4, "value": 44.75 - step / 4} for step in range(100)],
     ),
     "outage": _ready(
-        "At rest; no signal from 5 s to 7 s",
+        "At rest; 0 dB-Hz from 5 s to 7 s",
         0,
         _steady(20),
-        levels=[{"epoch": 5, **_ABSENT}, {"epoch": 7, **_DEFAULT_LEVEL}],
+        levels=[{"epoch": 5, "value": 0}, {"epoch": 7, **_DEFAULT_LEVEL}],
     ),
     "high-jerk": _ready(
         "From 5 s, 10 g/s up to 5 g; from 7.5 s, down again",

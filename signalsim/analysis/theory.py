@@ -17,6 +17,7 @@ from correlator_model.rays import Floats
 from signalsim.cosim import Metrics
 from signalsim.errors import InputError, suggest
 
+OUTAGE_CN0 = 5  # dB-Hz, below which a signal is as good as absent
 THRESHOLD_JITTER = 15 / 360  # cycles: three times this is half a Costas discriminator's range
 
 # By order: noise bandwidth over natural frequency, and the gains into the NCO and each integrator.
@@ -112,10 +113,13 @@ def jitter_at(theory: Theory, error: str, cn0: ArrayLike) -> Floats:
 def expected_jitter(
     theory: Theory, error: str, channel: Metrics, start: float, end: float = math.inf
 ) -> float:
-    """Over a span of a channel's life, through which its true C/N0 may change."""
+    """Over a span of a channel's life, through which its true C/N0 may change.
+
+    NaN if the span is empty or holds an outage.
+    """
     history = channel.history()
     within = (history["time"] > start) & (history["time"] < end) & ~np.isnan(history["cn0"])
-    if not within.any():
+    if not within.any() or history["cn0"][within].min() < OUTAGE_CN0:
         return math.nan
     return math.sqrt(np.mean(jitter_at(theory, error, history["cn0"][within]) ** 2))
 

@@ -50,6 +50,7 @@ def command(
     antenna: lockstep.Antenna = None,
     noise: lockstep.Noise = True,
     backend: lockstep.Backend = "model",
+    engine: lockstep.Engine = None,
 ) -> None:
     """Measure a loop's jitter, slip rate and loss of lock over values, parameters and seeds.
 
@@ -78,6 +79,7 @@ def command(
             antenna=antenna,
             noise=noise,
             backend=backend,
+            engine=engine,
         )
     typer.echo(result)
     typer.echo(f"Wrote table.csv, trials.csv and curves.png in {output}", err=True)

@@ -24,7 +24,7 @@ def open_channel(
     taps: Taps = DEFAULT_TAPS,
     component: Name | None = None,
     replica: Name | None = None,
-    integration_ms: int | None = None,
+    integration_ms: Whole | None = None,
     latency: Latency = 0,
     code_phase: float = 0.0,
     code_freq: float | None = None,
@@ -69,7 +69,7 @@ def hand_over(
     taps: Taps = DEFAULT_TAPS,
     component: Name | None = None,
     replica: Name | None = None,
-    integration_ms: int | None = None,
+    integration_ms: Whole | None = None,
     latency: Latency = 0,
     wipe_secondary: bool = False,
 ) -> dict[str, Any]:

@@ -4,12 +4,13 @@ Engines are plug-ins: this package knows them only by the two protocols below.
 """
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+from correlator_model._kernel import ffi, lib
 from signalsim.errors import InputError, RunError, suggest
 
 if TYPE_CHECKING:
@@ -31,6 +32,12 @@ class RunningEngine(Protocol):
 
     def problems(self) -> list[dict[str, Any]]: ...
 
+    def entry(self) -> tuple[int, int]:
+        """The addresses of a C function that tries an exchange, and of its first argument.
+
+        client/link_hosted.c declares it. What it leaves unfinished comes to `exchange` next.
+        """
+
     def save(self) -> dict[str, Any]: ...
 
     def verify(self, saved: Mapping[str, Any], channels: Sequence[int]) -> None:
@@ -47,7 +54,9 @@ class Definition(Protocol):
 
     def header(self, prefix: str | None = None) -> str: ...
 
-    def start(self, simulator: "Simulator", *, strict: bool, log: Path | None) -> RunningEngine: ...
+    def start(
+        self, simulator: "Simulator", *, strict: bool, log: Path | None, shortcut: "Shortcut | None"
+    ) -> RunningEngine: ...
 
 
 def installed_engines() -> dict[str, EntryPoint]:
@@ -86,6 +95,22 @@ def _package_folder(entry: EntryPoint) -> Path:
     return Path(package.submodule_search_locations[0])
 
 
+class Shortcut:
+    """The addresses by which an engine steps the bank from C: cm_try_step, and its arguments."""
+
+    def __init__(self, bank: Any, flush: Callable[[], None]) -> None:
+        self.flush = flush
+        self.try_step, self.bank, self.epoch, self.width = (
+            int(ffi.cast("uintptr_t", pointer))
+            for pointer in (
+                ffi.addressof(lib, "cm_try_step"),
+                bank,
+                ffi.addressof(bank, "epoch"),
+                ffi.addressof(bank, "width"),
+            )
+        )
+
+
 class Attachment:
     """An engine that drives a session through a `Simulator` of its own, like any other loop.
 
@@ -97,11 +122,24 @@ class Attachment:
 
         options = session.options
         self._simulator = Simulator._over(session)
+        sees_every_step = options.record or options.pace
+        shortcut = None if sees_every_step else Shortcut(session.bank.kernel, self._flush)
         self.engine = find_engine(options.engine).start(
-            self._simulator, strict=bool(options.strict), log=options.register_log
+            self._simulator,
+            strict=bool(options.strict),
+            log=options.register_log,
+            shortcut=shortcut,
         )
+
+    def save(self) -> dict[str, Any]:
+        self._flush()
+        return self.engine.save()
 
     def restore(self, saved: Mapping[str, Any], channels: list[dict[str, Any]]) -> None:
         self._simulator._writes.take()
         self._simulator._replace_channels(channels)
         self.engine.restore(saved)
+
+    def _flush(self) -> None:
+        if writes := self._simulator._writes.take():
+            self._simulator._link.step(0, writes)

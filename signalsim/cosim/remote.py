@@ -63,6 +63,7 @@ class Connection:
         key_file = keys or environment.get(endpoints.KEYS_VARIABLE)
         key_pairs = endpoints.Keys.load(Path(key_file)) if key_file else None
         self.epoch = 0
+        self.last_sent = 0  # a sequence number
         self._answered = False
         self._failure: str | None = None
 
@@ -86,6 +87,7 @@ class Connection:
         if len(packed) > MAX_REQUEST_BYTES:
             raise InputError(f"the request is larger than {MAX_REQUEST_BYTES // 2**20} MiB")
         self._socket.send(packed)
+        self.last_sent = request["sequence"]
         try:
             # After Ctrl-C or a timeout, the reply to an earlier request may come first.
             while (reply := unpack(self._receive()))["sequence"] != request["sequence"]:
@@ -130,6 +132,7 @@ class _RemoteRun:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._sequence = 0
+        self._writes = b""
         facts = connection.exchange({"op": "hello", "version": PROTOCOL_VERSION, "sequence": 0})
         try:
             self._token, self.last_epoch = int(facts["session"]), int(facts["last_epoch"])
@@ -141,7 +144,10 @@ class _RemoteRun:
         return self._connection.epoch
 
     def call(self, name: str, arguments: dict[str, Any], writes: Any) -> Any:
-        self._sequence += 1
+        # A request whose arguments could not be packed leaves its writes to the next.
+        if self._connection.last_sent < self._sequence:
+            writes = self._writes + writes
+        self._sequence, self._writes = self._sequence + 1, writes
         return self._connection.exchange(
             {
                 "op": name,

@@ -39,6 +39,24 @@ static void latch(sa_engine *engine, double ago)
     }
     sa_set(engine, OWN(SA_LATCHED_TIME_MS), engine->clock->epoch - ago);
     sa_set(engine, OWN(SA_LATCH_FLAG), 1);
+    engine->clock->latched = 1;
+}
+
+static void copy_flag(sa_engine *engine, int32_t from, int32_t to)
+{
+    if (is_bound(engine, to))
+        sa_set(engine, to, sa_get(engine, from));
+}
+
+static void sample_flags(sa_engine *engine)
+{
+    for (int32_t number = 0; number < engine->channel_count; number++) {
+        copy_flag(engine, QUANTITY(number, SA_READY), QUANTITY(number, SA_SAMPLED_READY));
+        copy_flag(engine, QUANTITY(number, SA_OVERRUN), QUANTITY(number, SA_SAMPLED_OVERRUN));
+    }
+    if (engine->clock->latched != 0)
+        sa_set(engine, OWN(SA_SAMPLED_LATCH_FLAG), 1);
+    engine->clock->latched = 0;
 }
 
 static void ask_python(sa_engine *engine, sa_channel *channel)
@@ -61,6 +79,8 @@ static void touch_own(sa_engine *engine, int role, sa_input *input)
         start_timer(engine, &engine->clock->latch_due, input->value);
     else if (role == SA_LATCH_NOW && input->value != 0)
         latch(engine, 0);
+    else if (role == SA_SAMPLE_NOW && input->value != 0)
+        sample_flags(engine);
 }
 
 static void clear_flag(sa_engine *engine, int32_t number, int role)
@@ -138,9 +158,13 @@ void sa_start_channel(sa_engine *engine, int32_t number, double chip_rate, doubl
     }
 }
 
-void sa_steer(sa_engine *engine, double *carrier_freq, double *code_freq)
+void sa_steer(sa_engine *engine)
 {
+    sa_steering *steering = &engine->steering;
     int64_t epoch = sa_whole(engine->clock->epoch);
+    steering->count = 0;
+    if (engine->extension.context)
+        engine->extension.steer(engine->extension.context, steering);
     for (int32_t number = 0; number < engine->channel_count; number++) {
         sa_channel *channel = &engine->channels[number];
         if (channel->chip_rate == 0)
@@ -149,13 +173,15 @@ void sa_steer(sa_engine *engine, double *carrier_freq, double *code_freq)
         written[0] = engine->inputs[QUANTITY(number, SA_CARRIER_FREQ)].value;
         written[1] = engine->inputs[QUANTITY(number, SA_CODE_FREQ)].value;
         channel->carrier_freq = channel->coming[epoch & SA_MAX_LATENCY][0];
-        *code_freq++ = channel->code_freq = channel->coming[epoch & SA_MAX_LATENCY][1];
-        *carrier_freq++ =
+        channel->code_freq = channel->coming[epoch & SA_MAX_LATENCY][1];
+        steering->channel[steering->count] = engine->simulator_channel[number];
+        steering->code_freq[steering->count] = channel->code_freq;
+        steering->carrier_freq[steering->count++] =
             engine->spectrum_sign * (channel->carrier_freq - engine->intermediate_frequency);
     }
 }
 
-static void add_trouble(sa_engine *engine, int kind, int32_t word)
+void sa_add_trouble(sa_engine *engine, int kind, int32_t word)
 {
     if (engine->trouble_count < engine->trouble_capacity)
         engine->troubles[engine->trouble_count++] = (sa_trouble){kind, word};
@@ -166,7 +192,7 @@ static void store_sums(sa_engine *engine, int32_t quantity, const double *values
     sa_span span = engine->quantities[quantity];
     for (const sa_part *part = &engine->parts[span.first]; span.count--; part++)
         if (!sa_put(engine, part, values[2 * part->tap] * scale / part->unit))
-            add_trouble(engine, SA_OVERFLOW, part->word);
+            sa_add_trouble(engine, SA_OVERFLOW, part->word);
 }
 
 static void flag_dump(sa_engine *engine, int32_t number)
@@ -177,8 +203,8 @@ static void flag_dump(sa_engine *engine, int32_t number)
     if (missed)
         sa_set(engine, QUANTITY(number, SA_OVERRUN), 1);
     if (missed && channel->unread != 0)
-        add_trouble(engine, SA_UNREAD,
-                    engine->parts[engine->quantities[QUANTITY(number, SA_I)].first].word);
+        sa_add_trouble(engine, SA_UNREAD,
+                       engine->parts[engine->quantities[QUANTITY(number, SA_I)].first].word);
     channel->unread = 1;
     sa_set(engine, ready, 1);
     sa_set(engine, OWN(SA_DUMP_FLAG), 1);
@@ -229,6 +255,7 @@ static double run_timer(const sa_engine *engine, double *due, double period)
 
 static int fire_timer(sa_engine *engine)
 {
+    sample_flags(engine);
     sa_set(engine, OWN(SA_TIMER_FLAG), 1);
     return SA_TIMER_FIRED;
 }
@@ -236,7 +263,8 @@ static int fire_timer(sa_engine *engine)
 static int run_timers(sa_engine *engine)
 {
     sa_clock *clock = engine->clock;
-    int events = clock->alarm_due != 0 && clock->epoch >= clock->alarm_due ? SA_ALARM : 0;
+    int events = (clock->search_due != 0 && clock->epoch >= clock->search_due ? SA_SEARCHED : 0) |
+                 (clock->alarm_due != 0 && clock->epoch >= clock->alarm_due ? SA_ALARM : 0);
     double ago = run_timer(engine, &clock->latch_due, engine->inputs[OWN(SA_LATCH_PERIOD_MS)].value);
     if (ago >= 0) {
         latch(engine, ago);
@@ -248,19 +276,20 @@ static int run_timers(sa_engine *engine)
     return events;
 }
 
-int sa_collect(sa_engine *engine, int64_t rows, int64_t width, const int32_t *channel,
-               const double *iq)
+int sa_collect(sa_engine *engine, const sa_dumps *dumps)
 {
     engine->clock->epoch++;
-    for (int64_t row = 0; row < rows; row++) {
-        int32_t number = engine->channel_of[channel[row]];
-        if (number < 0 || width < engine->tap_count)
+    if (engine->extension.context)
+        engine->extension.collect(engine->extension.context, dumps);
+    for (int64_t row = 0; row < dumps->rows; row++) {
+        int32_t number = engine->channel_of[dumps->channel[row]];
+        const double *iq = &dumps->iq[2 * row * dumps->width];
+        if (number < 0 || dumps->width < engine->tap_count)
             continue;
-        if (row == 0 || channel[row - 1] != channel[row]) {
-            deliver(engine, number, &iq[2 * row * width]);
+        if (row == 0 || dumps->channel[row - 1] != dumps->channel[row]) {
+            deliver(engine, number, iq);
         } else {
-            memcpy(engine->channels[number].held_iq, &iq[2 * row * width],
-                   2 * (size_t)engine->tap_count * sizeof *iq);
+            memcpy(engine->channels[number].held_iq, iq, 2 * (size_t)engine->tap_count * sizeof *iq);
             engine->channels[number].held = engine->clock->held = 1;
         }
     }

@@ -9,6 +9,7 @@
 /* cffi: begin */
 #define SA_MAX_LATENCY 31 /* epochs */
 #define SA_MAX_TAPS 64
+#define SA_MAX_CHANNELS 256
 #define SA_MAX_SIMULATOR_CHANNELS 1024
 
 /* What a field can be bound to. Quantity number `channel * SA_ROLE_COUNT + role` is that of a
@@ -16,12 +17,13 @@
 enum {
     SA_ENABLE, SA_PRN, SA_SIGNAL, SA_INTEGRATION_MS, SA_CARRIER_FREQ, SA_CODE_FREQ,
     SA_CODE_PHASE_LOAD, SA_CODE_SLEW, SA_CODE_PERIODS_LOAD, SA_SHIFT, SA_CLEAR_READY,
-    SA_CLEAR_OVERRUN, SA_I, SA_Q, SA_READY, SA_OVERRUN,
+    SA_CLEAR_OVERRUN, SA_I, SA_Q, SA_READY, SA_OVERRUN, SA_SAMPLED_READY, SA_SAMPLED_OVERRUN,
     SA_CODE_PHASE, SA_CODE_PERIODS, SA_CARRIER_PHASE,
     SA_LATCHED_CODE_PHASE, SA_LATCHED_CODE_PERIODS, SA_LATCHED_CARRIER_PHASE, SA_LATCHED_CYCLES,
 
     SA_DUMP_FLAG, SA_TIMER_PERIOD_MS, SA_TIMER_FLAG, SA_TIME_MS,
     SA_LATCH_PERIOD_MS, SA_LATCH_NOW, SA_LATCH_FLAG, SA_LATCHED_TIME_MS,
+    SA_SAMPLE_NOW, SA_SAMPLED_LATCH_FLAG,
 
     SA_SEARCH_START, SA_SEARCH_PRN, SA_SEARCH_SIGNAL, SA_SEARCH_DOPPLER, SA_SEARCH_DOPPLER_SPAN,
     SA_SEARCH_DOPPLER_STEP, SA_SEARCH_COHERENT_MS, SA_SEARCH_NONCOHERENT, SA_SEARCH_BUSY,
@@ -32,7 +34,7 @@ enum {
 enum { SA_READ, SA_WRITE };
 
 /* What an epoch brought, as bits. */
-enum { SA_TIMER_FIRED = 1, SA_LATCHED = 2, SA_TROUBLE = 4, SA_ALARM = 8 };
+enum { SA_TIMER_FIRED = 1, SA_LATCHED = 2, SA_TROUBLE = 4, SA_SEARCHED = 8, SA_ALARM = 16 };
 
 enum { SA_OVERFLOW, SA_UNREAD };
 
@@ -94,12 +96,59 @@ typedef struct {
 
 typedef struct {
     double epoch;
-    double timer_due, latch_due, alarm_due; /* ms; 0 while stopped */
-    double attention;                       /* Python has work to do before the next epoch */
-    double held;                            /* some channel holds a dump */
+    double timer_due, latch_due, search_due, alarm_due; /* ms; 0 while stopped */
+    double attention; /* Python has work to do before the next epoch */
+    double held;      /* some channel holds a dump */
+    double latched;   /* since the flags were last sampled */
 } sa_clock;
 
+/* The frequencies for the coming epoch, as the simulator takes them. */
 typedef struct {
+    int64_t count;
+    int64_t channel[SA_MAX_CHANNELS];
+    double carrier_freq[SA_MAX_CHANNELS], code_freq[SA_MAX_CHANNELS];
+} sa_steering;
+
+typedef struct {
+    int64_t rows, width;
+    const int32_t *channel;
+    const double *iq;
+} sa_dumps;
+
+typedef struct sa_engine sa_engine;
+
+/* Channels that bindings cannot describe, in C of their own. */
+typedef struct {
+    void *context; /* NULL if there are none */
+    int (*needs_python)(void *context);
+    void (*steer)(void *context, sa_steering *steering);
+    void (*collect)(void *context, const sa_dumps *dumps);
+} sa_extension;
+
+/* The simulator's own kernel, for epochs in which Python has nothing to do. */
+typedef struct {
+    int32_t usable;
+    int32_t wanted_events; /* those that Python has to see */
+    void *try_step, *bank;
+    const int64_t *epoch;
+    const int32_t *width;
+    int64_t last_epoch;
+    int64_t row_capacity; /* of the following, at SA_MAX_TAPS */
+    int32_t *channel;
+    int64_t *row_epoch;
+    double *iq;
+} sa_shortcut;
+
+/* How far an exchange has come, so that Python can take it over. */
+typedef struct {
+    int32_t begun;
+    int64_t unseen;  /* the access that Python is to see next; their count if there is none */
+    int64_t end;     /* the epoch at which the wait gives up; 0 until it has begun */
+    int32_t stepped; /* an epoch has been made, whose events are yet to be looked at */
+    int32_t events, stopped;
+} sa_progress;
+
+struct sa_engine {
     int32_t port_count, channel_count, source_count, tap_count;
     int32_t latency, select_at_dump;
     double intermediate_frequency, spectrum_sign, noise_sigma;
@@ -122,7 +171,12 @@ typedef struct {
     int32_t trouble_count, trouble_capacity;
     int32_t last_port;
     int32_t channel_of[SA_MAX_SIMULATOR_CHANNELS]; /* -1 for none */
-} sa_engine;
+    int32_t simulator_channel[SA_MAX_CHANNELS];
+    sa_steering steering;
+    sa_extension extension;
+    sa_shortcut shortcut;
+    sa_progress progress;
+};
 
 /* ---- bus.c ---- */
 
@@ -141,14 +195,24 @@ void sa_set(sa_engine *engine, int32_t quantity, double value);
 /* ---- channels.c ---- */
 
 void sa_start_channel(sa_engine *engine, int32_t number, double chip_rate, double code_length);
-/* The frequencies for the coming epoch, as the simulator takes them, of each running channel. */
-void sa_steer(sa_engine *engine, double *carrier_freq, double *code_freq);
+/* Fills `steering`. Doing so twice for one epoch does no harm. */
+void sa_steer(sa_engine *engine);
 /* Takes in an epoch's dumps, up to one for each channel, and returns what happened. */
-int sa_collect(sa_engine *engine, int64_t rows, int64_t width, const int32_t *channel,
-               const double *iq);
+int sa_collect(sa_engine *engine, const sa_dumps *dumps);
 /* Delivers the dumps that were held back. */
 int sa_release(sa_engine *engine);
+
+/* ---- shortcut.c ---- */
+
+/* Makes epochs until one ends the wait or needs a look, and then sets `progress.stepped`, or
+ * until the next one needs Python. */
+void sa_advance(sa_engine *engine);
+/* A whole exchange. Returns whether an interrupt ended it, or -1 if Python has to finish it. */
+int sa_exchange(void *engine, const void *accesses, int64_t count, int64_t epochs,
+                const uint32_t **changes, int64_t *change_words);
 /* cffi: end */
+
+void sa_add_trouble(sa_engine *engine, int kind, int32_t word);
 
 /* Acts on a read or a committed write of a quantity. */
 void sa_touch(sa_engine *engine, int32_t quantity, int kind);

@@ -14,22 +14,20 @@ _CONTROL = (
 )
 _ACCUMULATE = ("CODE_SLEW_COUNTER", "ACCUM_RESET", None, "CODE_DCO_PRESET_PHASE")
 _EARLY, _LATE, _DITHER, _DIFFERENCE = range(4)
-_GPS, _TIC = 1 << 15, 1 << 13
+_GPS = 1 << 15
 _G1_CHIPS_2_TO_11 = 0x1FF  # chip 2 in bit 0
 
 
 class Gp2021(Engine):
     def start(self) -> None:
-        self._status = [self.word(f"ACCUM_STATUS_{letter}") for letter in "AB"]
-        self._live = [self.word(f"LIVE_{letter}") for letter in "AB"]
-        self._storage = self.words.data
         self.restored()
 
     def restored(self) -> None:
-        arms = ((number, self[f"CHANNEL[{number}].SATCNTL.TRACK_SELECT"]) for number in _CHANNELS)
-        self._other_arms = {number: arm for number, arm in arms if arm != _LATE}
-        slews = (number for number in _CHANNELS if self[f"CHANNEL[{number}].CODE_SLEW"])
-        self._slewing = set(slews)
+        controls = {number: self[f"CHANNEL[{number}].SATCNTL"] for number in _CHANNELS}
+        arms = {number: control >> 13 & 3 for number, control in controls.items() if control}
+        self._other_arms = {number: arm for number, arm in arms.items() if arm != _LATE}
+        self._slewing = {number for number in _CHANNELS if self[f"CHANNEL[{number}].CODE_SLEW"]}
+        self.sees_every_epoch = bool(self._other_arms or self._slewing)
 
     def satellite(self, system: str, code: int) -> str | None:
         """`code` holds the GPS and CODE_OFF bits too, so noise is heard unless they are right."""
@@ -41,33 +39,22 @@ class Gp2021(Engine):
             if channel := self.channels.get(f"channel {number}"):
                 if arm == _DITHER:
                     arm = self[f"CHANNEL[{number}].EPOCH_CHECK.BITS"] % 2
-                    self["LIVE_C"] = self["LIVE_C"] & ~(1 << number) | (arm == _EARLY) << number
+                    others = self["ACCUM_STATUS_C"] & ~(1 << number)
+                    self["ACCUM_STATUS_C"] = others | (arm == _EARLY) << number
                 rows = dumps.channel == channel.id
                 early, late = dumps.iq[rows, 0], dumps.iq[rows, 2]
                 dumps.iq[rows, 2] = {_EARLY: early, _LATE: late}.get(arm, (early - late) / 2)
 
     def on_timer(self) -> None:
-        """Latch the status. A TIC shows once: it stays in status B until that is read."""
-        words, (status_a, status_b), (live_a, live_b) = self._storage, self._status, self._live
-        words[status_a] = words[status_a] & ~0xFFF | words[live_a] & 0xFFF
-        words[status_b] = (words[status_b] | words[live_a]) & _TIC | words[live_b]
-        words[live_a] &= ~_TIC
-        if _DITHER in self._other_arms.values():
-            self["ACCUM_STATUS_C"] = self["LIVE_C"]
         for number in tuple(self._slewing):
             self._show_slew(0, number)
 
     def on_latch(self) -> None:
-        self["MEAS_STATUS_A.TIC"] = 1
         for number in _CHANNELS:
             word = self.word(f"CHANNEL[{number}].CODE_PHASE")
             if self.unread[word]:
                 self["MEAS_STATUS_A.MISSED"] |= 1 << number
             self.unread[word] = f"channel {number}" in self.channels
-
-    @on_write("STATUS")
-    def _latch_status(self, _value: int) -> None:
-        self.on_timer()
 
     @on_write("CHANNEL[].SATCNTL")
     def _control(self, _value: int, number: int) -> None:
@@ -81,6 +68,7 @@ class Gp2021(Engine):
         waiting = self[f"ACCUMULATE[{number}].CODE_SLEW_COUNTER"]
         self[f"CHANNEL[{number}].CODE_SLEW"] = waiting
         (self._slewing.add if waiting else self._slewing.discard)(number)
+        self.sees_every_epoch = bool(self._other_arms or self._slewing)
 
     @on_write("RESET_CONTROL")
     def _reset(self, _value: int) -> None:

@@ -135,11 +135,21 @@ uint32_t go_changed(const go_engine *engine)
     return changed;
 }
 
-void go_steer(const go_engine *engine, double *carrier_freq, double *code_freq)
+static int needs_python(void *engine)
 {
+    return go_changed(engine) != 0;
+}
+
+static void steer(void *context, sa_steering *steering)
+{
+    const go_engine *engine = context;
     for (int number = 0; number < GO_CHANNELS; number++)
-        if (engine->listening >> number & 1)
-            frequencies(&engine->channels[number * GO_WORDS], carrier_freq++, code_freq++);
+        if (engine->simulator_channel[number] >= 0) {
+            int64_t row = steering->count++;
+            steering->channel[row] = engine->simulator_channel[number];
+            frequencies(&engine->channels[number * GO_WORDS], &steering->carrier_freq[row],
+                        &steering->code_freq[row]);
+        }
 }
 
 static uint32_t counted(uint32_t count, uint32_t length)
@@ -193,13 +203,20 @@ static void shift_in_symbol(channel *self, uint32_t length)
         self->words[GO_DECODE_DATA] << width | bits((uint32_t)symbol, width - 1, 0);
 }
 
+/* The place of a correlator's sum among all of the engine's registers. */
+static int32_t word_of(const channel *self, uint32_t tap)
+{
+    return (int32_t)(&self->words[GO_COHERENT_SUM + tap] - self->engine->toolkit->words);
+}
+
 static uint32_t accumulated(channel *self, uint32_t tap, uint32_t sum)
 {
     uint32_t packed = 0, post_shift = bits(self->words[GO_CORR_CONFIG], 3, 2);
     for (uint32_t part = 0; part < 2; part++) {
         int64_t total = (int16_t)(sum >> (part ? 0 : 16)) +
                         (sa_whole(round_of(self)[2 * tap + part]) >> post_shift);
-        self->engine->overflows |= (uint32_t)(total != (int16_t)total) << self->number;
+        if (total != (int16_t)total)
+            sa_add_trouble(self->engine->toolkit, SA_OVERFLOW, word_of(self, tap));
         packed = packed << 16 | (uint16_t)total;
     }
     return packed;
@@ -221,8 +238,10 @@ static void dump(channel *self)
         *engine->te_overwrite_protect_value = accumulated(self, tap, 0);
     } else {
         engine->channels[word] = accumulated(self, tap, restarts ? 0 : engine->channels[word]);
-        engine->unreads |= (uint32_t)(engine->unread[word] != 0) << self->number;
-        engine->unread[word] = tap == PROMPT && completes;
+        uint8_t *unread = &engine->toolkit->unread[word_of(self, tap)];
+        if (*unread)
+            sa_add_trouble(engine->toolkit, SA_UNREAD, word_of(self, tap));
+        *unread = tap == PROMPT && completes;
     }
     self->ready |= (uint32_t)completes;
     if (symbol_length && (self->symbol_count = counted(self->symbol_count, symbol_length)) == 0)
@@ -337,20 +356,19 @@ static void count_block(go_engine *engine)
         *engine->interrupt_flag |= REQUEST;
 }
 
-int go_block(go_engine *engine, int64_t rows, int64_t width, const int32_t *channel_ids,
-             const double *iq)
+static void process_block(void *context, const sa_dumps *dumps)
 {
+    go_engine *engine = context;
     const double *pieces[2 * GO_CHANNELS][2] = {{0}};
-    for (int64_t row = 0; row < rows && width >= GO_CORRELATORS; row++) {
-        int32_t listener = engine->listener[channel_ids[row]];
+    for (int64_t row = 0; row < dumps->rows && dumps->width >= GO_CORRELATORS; row++) {
+        int32_t listener = engine->listener[dumps->channel[row]];
         if (listener >= 0)
-            pieces[listener][pieces[listener][0] != NULL] = &iq[2 * row * width];
+            pieces[listener][pieces[listener][0] != NULL] = &dumps->iq[2 * row * dumps->width];
     }
     uint32_t running = *engine->running = enabled(engine);
     if (!bits(*engine->bb_enable, 8, 8))
-        return 0;
+        return;
     *engine->te_coh_data_ready = *engine->te_overwrite_protect_channel = 0;
-    engine->overflows = engine->unreads = 0;
     for (int number = 0; number < GO_CHANNELS; number++) {
         if (!(running >> number & 1))
             continue;
@@ -361,5 +379,9 @@ int go_block(go_engine *engine, int64_t rows, int64_t width, const int32_t *chan
         run_channel(&self);
     }
     count_block(engine);
-    return engine->overflows || engine->unreads;
+}
+
+void go_attach(go_engine *engine)
+{
+    engine->toolkit->extension = (sa_extension){engine, needs_python, steer, process_block};
 }

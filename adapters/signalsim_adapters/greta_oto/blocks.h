@@ -38,7 +38,6 @@ typedef struct {
     uint32_t *te_overwrite_protect_channel, *te_overwrite_protect_addr, *te_overwrite_protect_value;
     uint32_t *te_noise_config, *te_noise_floor;
     uint32_t *channels; /* [GO_CHANNELS][GO_WORDS] */
-    uint8_t *unread;    /* likewise */
 
     /* Kept for snapshots. */
     uint32_t *left;      /* the channels' words after the last block */
@@ -48,19 +47,15 @@ typedef struct {
 
     /* 2 * channel, plus 1 for the second code, of each of the simulator's channels; or -1. */
     int32_t listener[SA_MAX_SIMULATOR_CHANNELS];
-    uint32_t listening;          /* the channels that have one */
-    uint32_t overflows, unreads; /* the channels that had one in the last block */
+    int32_t simulator_channel[GO_CHANNELS]; /* of the first code; or -1 */
+    sa_engine *toolkit;
 } go_engine;
 
 /* `words` are a channel's. */
 void go_tune(const uint32_t *words, go_tuning *tuning);
 /* The channels that have started or stopped, or in which the firmware did more than steer. */
 uint32_t go_changed(const go_engine *engine);
-/* The frequencies of each channel that is listening. */
-void go_steer(const go_engine *engine, double *carrier_freq, double *code_freq);
-/* Processes a block, given the simulator's dumps; returns whether there is anything to report. */
-int go_block(go_engine *engine, int64_t rows, int64_t width, const int32_t *channel,
-             const double *iq);
+void go_attach(go_engine *engine);
 /* cffi: end */
 
 #endif

@@ -3,12 +3,11 @@ counters, and this class keeps the simulator's channels in step with them.
 """
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from signalsim import Channel, Dumps, InputError
+from signalsim import Channel, InputError
 from signalsim_adapters import Engine, on_write
 from signalsim_adapters._kernel import ffi, lib
 from signalsim_adapters.bindings import SignalChoice
@@ -22,7 +21,6 @@ _PIECE = 1023  # chips
 _PROMPT = 4
 _SEARCHES, _SEARCH_WORDS = 32, 8
 _REPLICAS = {1: "upper", 0: "bpsk", -1: "lower"}
-_INT32S, _DOUBLES = ffi.typeof("int32_t[]"), ffi.typeof("double[]")
 _REGISTERS_OF_A_BLOCK = (
     *("BB_ENABLE", "MEAS_NUMBER", "MEAS_COUNT", "INTERRUPT_FLAG", "REQUEST_COUNT", "TICK_COUNT"),
     *("TE_FIFO_READ_ADDR", "TE_FIFO_WRITE_ADDR", "TE_CHANNEL_ENABLE", "TE_COH_DATA_READY"),
@@ -48,49 +46,31 @@ class GretaOto(Engine):
             for name in _REGISTERS_OF_A_BLOCK
         } | {
             "channels": ffi.from_buffer("uint32_t[]", self._state_buffer),
-            "unread": ffi.from_buffer("uint8_t[]", self._unread_sums),
             "left": ffi.from_buffer("uint32_t[]", self._left),
             "running": ffi.from_buffer("uint32_t[]", self.kept("running", 1, np.uint32)),
-            "rounds": ffi.from_buffer(_DOUBLES, self.kept("rounds", (lib.GO_CHANNELS, 16))),
-            "noise_floor": ffi.from_buffer(_DOUBLES, self.kept("noise floor", 1)),
+            "rounds": ffi.from_buffer("double[]", self.kept("rounds", (lib.GO_CHANNELS, 16))),
+            "noise_floor": ffi.from_buffer("double[]", self.kept("noise floor", 1)),
         }
-        self._blocks = ffi.new("go_engine *", self._pointers)
+        self._blocks = ffi.new("go_engine *", {"toolkit": self._kernel, **self._pointers})
+        lib.go_attach(self._blocks)
+        self.sees_every_epoch = False
         self.restored()
 
     def restored(self) -> None:
         self._blocks.listener = [-1] * lib.SA_MAX_SIMULATOR_CHANNELS
-        self._blocks.listening, ids = 0, []
         for number in range(lib.GO_CHANNELS):
-            for code, name in enumerate(_names(number)):
-                if channel := self.channels.get(name):
+            first, second = (self.channels.get(name) for name in _names(number))
+            self._blocks.simulator_channel[number] = first.id if first else -1
+            for code, channel in enumerate((first, second)):
+                if channel:
                     self._blocks.listener[channel.id] = 2 * number + code
-            if channel := self.channels.get(_names(number)[0]):
-                self._blocks.listening |= 1 << number
-                ids.append(channel.id)
-        self._ids, self._frequencies = np.array(ids, np.int64), tuple(np.zeros((2, len(ids))))
-        self._frequency_pointers = [ffi.from_buffer(_DOUBLES, row) for row in self._frequencies]
-        self._set_alarm()
 
     def before_epoch(self) -> None:
         if changed := lib.go_changed(self._blocks):
-            for number in _members(changed):
-                self._follow(number)
+            for number in range(lib.GO_CHANNELS):
+                if changed >> number & 1:
+                    self._follow(number)
             self.restored()
-        if self._blocks.listening:
-            lib.go_steer(self._blocks, *self._frequency_pointers)
-            self.simulator.set_ncos(self._ids, *self._frequencies)
-
-    def on_dumps(self, dumps: Dumps) -> None:
-        channel, iq = ffi.from_buffer(_INT32S, dumps.channel), ffi.from_buffer(_DOUBLES, dumps.iq)
-        if lib.go_block(self._blocks, *dumps.iq.shape, channel, iq):
-            for kind, channels, cause in (
-                ("overflow", self._blocks.overflows, "a sum wrapped round"),
-                ("unread", self._blocks.unreads, "a sum was overwritten before it was read"),
-            ):
-                for number in _members(channels):
-                    self.report(kind, f"CHANNEL[{number}].COHERENT_SUM", cause)
-        if self._alarm and self.epoch >= self._alarm:
-            self._ring_alarm()
 
     # The tracking engine.
 
@@ -254,9 +234,9 @@ class GretaOto(Engine):
         self["AE_STATUS.REACHED"] = self["AE_STATUS.FULL"] = not filling
 
     def _set_alarm(self) -> None:
-        self._alarm = min(filter(None, self._acquisition[_FILLED_AT:].tolist()), default=0)
+        self.set_alarm(min(filter(None, self._acquisition[_FILLED_AT:].tolist()), default=None))
 
-    def _ring_alarm(self) -> None:
+    def on_alarm(self) -> None:
         if 0 < self._acquisition[_FILLED_AT] <= self.epoch:
             self._acquisition[_FILLED_AT] = 0
             self._show_filling(False)
@@ -282,7 +262,3 @@ def _replica(words: Any) -> tuple[int, ...]:
 
 def _names(number: int) -> tuple[str, str]:
     return f"first code {number}", f"second code {number}"
-
-
-def _members(mask: int) -> Iterator[int]:
-    return (number for number in range(lib.GO_CHANNELS) if mask >> number & 1)

@@ -90,7 +90,11 @@ def _introduction(recording: Recording, findings: Findings) -> Iterator[str]:
     replay = findings.replay
     if description := recording.scenario_content.get("description"):
         yield f"<p>{escape(str(description))}</p>"
-    options = (f"{name} {value}" for name, value in recording.options.items() if value is not None)
+    options = (
+        f"{name} {('off', 'on')[value] if isinstance(value, bool) else value}"
+        for name, value in recording.options.items()
+        if value is not None
+    )
     facts = (
         f"{replay.epoch / EPOCHS_PER_SECOND:g} s; {', '.join(options)}. Models: {findings.models}."
     )

@@ -80,7 +80,9 @@ class Plan:
         for name in self.values.keys() & self.parameters.keys():
             raise InputError(f"{name} is both a value and a parameter", remedy="Rename the latter.")
         if self.options.record or self.options.register_log:
-            raise InputError("a sweep cannot be recorded or logged", remedy="Run the one seed alone.")
+            raise InputError(
+                "a sweep cannot be recorded or logged", remedy="Run the one seed alone."
+            )
         stage = self.trial(0).stage()
         with closing(stage.open()) as session:
             duration = session.last_epoch / EPOCHS_PER_SECOND

@@ -145,7 +145,7 @@ def _cell(row: Row, name: str, factor: float) -> str:
 
 def _write_csv(path: Path, rows: list[Row]) -> None:
     with atomic_text_output(path) as file:
-        lines = [rows[0].keys(), *(row.values() for row in rows)]
+        lines = [list(rows[0]), *(list(row.values()) for row in rows)]
         csv.writer(file).writerows([_csv_cell(value) for value in line] for line in lines)
 
 

@@ -1,0 +1,1 @@
+../tracking_loop/loop.c
