@@ -32,6 +32,7 @@ class Tuning:
     terms: tuple[Term, ...]
     taps: tuple[float, ...]  # chips, positive early
     phase: float = 0.0  # cycles: the component's fixed carrier phase
+    prompt: float = 0.0  # chips: the tap offset that a loop means to hold on the peak
     label: str = ""  # tells the noise of this code from that of the source's others
     detail: Any = None  # for a backend that needs more than the shapes
 
@@ -83,6 +84,7 @@ class Tuning:
             "inverse_piece": 1 / self.chips_per_piece,
             "inverse_period": 1 / self.period_ms,
             "phase": self.phase,
+            "prompt": self.prompt,
             "tap_count": len(self.taps),
             "taps": pointer("double", self.taps, np.float64),
             "term_count": len(self.terms),

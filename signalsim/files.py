@@ -113,19 +113,27 @@ def _decompressed(file: io.BufferedReader, limit: int) -> bytes:
     """At least `limit` + 1 bytes of the content, if there are that many."""
     magic = file.peek(2)[:2]
     if magic == b"\x1f\x8b":
-        return gzip.GzipFile(fileobj=file).read(limit + 1)
+        return _read_past(gzip.GzipFile(fileobj=file), limit)
     if magic != b"\x1f\x9d":
-        return file.read(limit + 1)
+        return _read_past(file, limit)
 
     import ncompress
 
     buffer = _CappedBuffer(limit)
     try:
-        ncompress.decompress(file.read(limit), buffer)
+        ncompress.decompress(_read_past(file, limit), buffer)
     except (OverflowError, ValueError, RuntimeError) as error:
         if buffer.tell() <= limit:
             raise EOFError from error
     return buffer.getvalue()
+
+
+def _read_past(file: io.BufferedIOBase, limit: int) -> bytes:
+    """In pieces, because one read of `limit` bytes would reserve them all."""
+    content = io.BytesIO()
+    while content.tell() <= limit and content.write(file.read(2**20)):
+        pass
+    return content.getvalue()
 
 
 def _encoding_of(content: bytes) -> str:

@@ -8,6 +8,10 @@ from signalsim import InputError, RunError
 from signalsim.files import atomic_output, read_text
 
 
+def unix_compress(content):
+    return ncompress.compress(content)
+
+
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
@@ -19,13 +23,13 @@ from signalsim.files import atomic_output, read_text
         ("{Zürich, café – 48°}\n", "cp1252"),
     ],
 )
-@pytest.mark.parametrize("squeeze", [bytes, gzip.compress, ncompress.compress])
+@pytest.mark.parametrize("squeeze", [bytes, gzip.compress, unix_compress])
 def test_text_is_read_however_it_was_saved(tmp_path, text, encoding, squeeze):
     (tmp_path / "file").write_bytes(squeeze(text.replace("\n", "\r\n").encode(encoding)))
     assert read_text(tmp_path / "file") == text
 
 
-@pytest.mark.parametrize("squeeze", [bytes, gzip.compress, ncompress.compress])
+@pytest.mark.parametrize("squeeze", [bytes, gzip.compress, unix_compress])
 def test_the_size_limit_holds_after_decompression(tmp_path, squeeze):
     (tmp_path / "file").write_bytes(squeeze(b"x" * 3 * 2**20))
     with pytest.raises(InputError, match="limit of 1 MiB"):

@@ -5,7 +5,7 @@
 #include "ideal.h"
 #include "interference.h"
 
-#define LAST_NCO_FIELD CM_CODE_JUMP
+#define LAST_NCO_FIELD CM_CODE_SLEW
 #define MOST_JOBS 16
 
 static void write_shared_nco(cm_bank *bank, cm_channel *addressed, int32_t field, double value)
@@ -19,13 +19,13 @@ static void write_shared_nco(cm_bank *bank, cm_channel *addressed, int32_t field
 
 static void delay_write(cm_delayed *slot, int32_t field, double value)
 {
-    int is_jump = field == CM_CARRIER_JUMP || field == CM_CODE_JUMP;
+    int is_jump = field == CM_CARRIER_JUMP || field == CM_CODE_JUMP || field == CM_CODE_SLEW;
     if (is_jump && slot->fields >> field & 1)
         value += slot->values[field];
     if (field == CM_CARRIER_PHASE)
         slot->fields &= ~(1u << CM_CARRIER_JUMP);
     if (field == CM_CODE_PHASE)
-        slot->fields &= ~(1u << CM_CODE_JUMP);
+        slot->fields &= ~(1u << CM_CODE_JUMP | 1u << CM_CODE_SLEW);
     slot->fields |= 1u << field;
     slot->values[field] = value;
 }

@@ -50,6 +50,17 @@ static void jump_code(cm_channel *channel, double chips)
     restart_dumps(channel, first_whole_piece(&channel->nco));
 }
 
+/* The piece in progress is kept, as if the code had been there since it began. */
+static void slew_code(cm_channel *channel, double chips)
+{
+    int64_t piece = channel->nco.piece;
+    int held_a_piece = dump_holds_a_piece(channel);
+    advance_code(channel, chips);
+    /* A dump that has yet to begin can wait; no other can skip a piece or have one twice. */
+    if (channel->nco.piece != piece && (held_a_piece || dump_holds_a_piece(channel)))
+        restart_dumps(channel, first_whole_piece(&channel->nco));
+}
+
 static void jump_carrier(cm_nco *nco, double cycles)
 {
     double whole = round(cycles);
@@ -102,8 +113,11 @@ void cm_write_nco(cm_channel *channel, int32_t field, double value, int64_t peri
     case CM_CARRIER_JUMP:
         jump_carrier(nco, value);
         break;
-    default:
+    case CM_CODE_JUMP:
         jump_code(channel, value);
+        break;
+    default:
+        slew_code(channel, value);
     }
 }
 

@@ -31,6 +31,7 @@ typedef struct {
     int64_t period;         /* ms of the primary code */
     double inverse_piece, inverse_period; /* to spare the kernel two divisions */
     double phase;           /* cycles: the component's fixed carrier phase */
+    double prompt;          /* chips: the tap offset that a loop means to hold on the peak */
     int32_t tap_count, term_count;
     const double *taps;     /* chips, positive early */
     cm_term terms[CM_MAX_TERMS];
@@ -62,7 +63,7 @@ typedef struct {
 /* NCO writes that wait out the latency, merged: a phase is set first, then jumped. */
 typedef struct {
     uint32_t fields; /* one bit for each that was written */
-    double values[6];
+    double values[7];
 } cm_delayed;
 
 typedef struct cm_watch cm_watch;
@@ -96,7 +97,7 @@ void cm_start_code(cm_channel *channel, int64_t piece, double chips);
 void cm_abandon_dump(cm_channel *channel);
 /* cffi: end */
 
-/* A write to one of the six NCO fields; `period` is that of the channel that was addressed. */
+/* A write to one of the seven NCO fields; `period` is that of the channel that was addressed. */
 void cm_write_nco(cm_channel *channel, int32_t field, double value, int64_t period);
 void cm_write_dump_control(cm_channel *channel, int32_t field, double value);
 

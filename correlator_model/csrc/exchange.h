@@ -19,10 +19,11 @@ enum {
     CM_CODE_PHASE = 3,     /* chips */
     CM_CARRIER_JUMP = 4,   /* cycles */
     CM_CODE_JUMP = 5,      /* chips */
-    CM_INTEGRATION = 6,    /* ms */
-    CM_DUMP_SHIFT = 7,     /* ms */
-    CM_SECONDARY_CHIP = 8, /* of the code period in progress; -1 stops wiping */
-    CM_FIELD_COUNT = 9
+    CM_CODE_SLEW = 6,      /* chips */
+    CM_INTEGRATION = 7,    /* ms */
+    CM_DUMP_SHIFT = 8,     /* ms */
+    CM_SECONDARY_CHIP = 9, /* of the code period in progress; -1 stops wiping */
+    CM_FIELD_COUNT = 10
 };
 
 typedef struct {
@@ -53,8 +54,8 @@ static const char *cm_field_name(int32_t field);
 static inline const char *cm_field_name(int32_t field)
 {
     static const char *const names[CM_FIELD_COUNT] = {
-        "carrier_freq", "code_freq",      "carrier_phase", "code_phase",     "carrier jump",
-        "code jump",    "integration_ms", "dump shift",    "secondary_chip",
+        "carrier_freq", "code_freq", "carrier_phase",  "code_phase", "carrier jump",
+        "code jump",    "code slew", "integration_ms", "dump shift", "secondary_chip",
     };
     return field >= 0 && field < CM_FIELD_COUNT ? names[field] : "an unknown field";
 }
@@ -82,6 +83,7 @@ static inline const char *cm_refusal(const double *chip_rates, cm_write write)
     case CM_CODE_PHASE:
     case CM_CARRIER_JUMP:
     case CM_CODE_JUMP:
+    case CM_CODE_SLEW:
         return fabs(write.value) <= 1e13 ? NULL : "Give a finite number, 1e13 at most.";
     case CM_INTEGRATION:
         return cm_is_whole_within(write.value, 1, CM_MAX_INTEGRATION)

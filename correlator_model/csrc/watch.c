@@ -65,7 +65,8 @@ void cm_watch_epoch(const cm_channel *channel, const cm_ray_state *truth, int64_
     if (truth->gain.im != 0 || truth->gain.re < 0 || state->gain_phase != 0)
         state->gain_phase += cm_wrap(
             atan2(truth->gain.im, truth->gain.re) / (2 * CM_PI) - state->gain_phase, 1);
-    double code = cm_code_error(tuning, origin + truth->epoch - nco->piece, -truth->delay, nco->chips);
+    double code = cm_code_error(tuning, origin + truth->epoch - nco->piece, -truth->delay,
+                                nco->chips + tuning->prompt);
     double frequency = truth->doppler - nco->carrier_freq[0];
     double unwrapped = truth->carrier_phase - nco->cycles - nco->cycle_fraction +
                        (tuning->phase + state->gain_phase);

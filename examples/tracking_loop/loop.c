@@ -43,6 +43,7 @@ typedef struct {
     double doppler_rate; /* Hz/s */
 
     double in_phase_excess, power, power_squared; /* running means, of the prompt */
+    double flips_inside_bits;                     /* likewise */
     int locked;
 
     int sign_changes[BIT_MS]; /* by the millisecond of the bit in which they were seen */
@@ -112,8 +113,12 @@ static void detect_lock(tracker *t, signalsim_iq prompt)
     t->in_phase_excess += weight * (prompt.i * prompt.i - prompt.q * prompt.q - t->in_phase_excess);
     t->power += weight * (power - t->power);
     t->power_squared += weight * (power * power - t->power_squared);
+    /* A false lock at half a turn a dump looks perfect, but for the sign. */
+    if (t->synchronised && (t->elapsed_ms - t->integration_ms) % BIT_MS != t->bit_edge)
+        t->flips_inside_bits += weight * ((prompt.i * t->last_prompt.i < 0) - t->flips_inside_bits);
     /* The ratio estimates the cosine of twice the phase error. */
-    t->locked = t->elapsed_ms > 100 && t->in_phase_excess > (t->locked ? 0.2 : 0.4) * t->power;
+    int in_phase = t->in_phase_excess > (t->locked ? 0.2 : 0.4) * t->power;
+    t->locked = t->elapsed_ms > 100 && in_phase && t->flips_inside_bits < 0.7;
 }
 
 /* dB-Hz, from the second and fourth moments. */

@@ -41,6 +41,7 @@ class Tracker:
         self.doppler_rate = 0.0  # Hz/s
 
         self.in_phase_excess = self.power = self.power_squared = 0.0  # running means
+        self.flips_inside_bits = 0.0  # likewise
         self.locked = False
 
         self.sign_changes = [0] * BIT_MS  # by the millisecond of the bit in which they were seen
@@ -93,9 +94,13 @@ class Tracker:
         self.in_phase_excess += weight * ((prompt**2).real - self.in_phase_excess)
         self.power += weight * (power - self.power)
         self.power_squared += weight * (power**2 - self.power_squared)
+        # A false lock at half a turn a dump looks perfect, but for the sign.
+        if self.synchronised and (self.elapsed_ms - self.integration_ms) % BIT_MS != self.bit_edge:
+            flipped = prompt.real * self.last_prompt.real < 0
+            self.flips_inside_bits += weight * (flipped - self.flips_inside_bits)
         # The ratio estimates the cosine of twice the phase error.
-        threshold = 0.2 if self.locked else 0.4
-        self.locked = self.elapsed_ms > 100 and self.in_phase_excess > threshold * self.power
+        in_phase = self.in_phase_excess > (0.2 if self.locked else 0.4) * self.power
+        self.locked = self.elapsed_ms > 100 and in_phase and self.flips_inside_bits < 0.7
 
     def estimate_cn0(self) -> float:
         """In dB-Hz, from the second and fourth moments."""

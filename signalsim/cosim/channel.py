@@ -64,6 +64,10 @@ class Channel:
         """Advance the local code or carrier at once; a negative value holds it back."""
         self._write((Field.CODE_JUMP, chips), (Field.CARRIER_JUMP, cycles))
 
+    def slew(self, chips: float) -> None:
+        """Move the local code as hardware does: unlike a jump, this keeps the dump in progress."""
+        self._write((Field.CODE_SLEW, chips))
+
     def set_integration(self, integration_ms: int) -> None:
         """Set the length of dumps, from the first that holds no whole piece yet."""
         self._write((Field.INTEGRATION, integration_ms))

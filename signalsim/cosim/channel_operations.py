@@ -5,7 +5,7 @@ from typing import Any
 from correlator_model import Nco
 from correlator_model.bank import MAX_CHANNELS
 from correlator_model.writes import Field, check_value
-from signalsim.cosim.operations import Latency, Name, Taps, Whole, operation
+from signalsim.cosim.operations import Latency, Name, Tap, Taps, Whole, operation
 from signalsim.cosim.session import Opening, Session
 from signalsim.cosim.targets import Target, find_target
 from signalsim.errors import InputError, warn
@@ -33,6 +33,7 @@ def open_channel(
     whole_chips: Whole = 0,
     secondary_chip: Whole | None = None,
     share_nco_with: Whole | None = None,
+    prompt: Tap = 0.0,
 ) -> dict[str, Any]:
     target = find_target(satellite, signal, component, replica)
     if len(session.openings) >= MAX_CHANNELS:
@@ -50,7 +51,7 @@ def open_channel(
             raise InputError("a channel that shares an NCO takes no NCO values", remedy=remedy)
         nco = _checked_leader(session, share_nco_with, target)
     channel = session.bank.open(
-        session.tuning(target, taps),
+        session.tuning(target, taps, prompt),
         nco,
         integration_ms=integration_ms,
         latency=latency,
@@ -110,7 +111,7 @@ def retarget(
     given = (code_phase, code_freq, carrier_phase, carrier_freq, whole_chips)
     running = zip(given, session.bank.nco(channel), strict=True)
     nco = _checked(Nco._make(now if value is None else value for value, now in running), target)
-    tuning = session.tuning(target, slot.tuning.taps)
+    tuning = session.tuning(target, slot.tuning.taps, slot.tuning.prompt)
     close_channel(session, channel)
     session.bank.open(
         tuning,

@@ -13,9 +13,8 @@ from signalsim.errors import InputError, suggest
 Name = Annotated[str, Field(max_length=100)]
 Whole = Annotated[int, Field(ge=0, le=2**53)]
 Latency = Annotated[int, Field(ge=0, le=MAX_LATENCY)]
-Taps = Annotated[
-    tuple[Annotated[float, Field(ge=-1e6, le=1e6)], ...], Field(min_length=1, max_length=MAX_TAPS)
-]
+Tap = Annotated[float, Field(ge=-1e6, le=1e6)]
+Taps = Annotated[tuple[Tap, ...], Field(min_length=1, max_length=MAX_TAPS)]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CONFIGURATION = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True)

@@ -125,7 +125,7 @@ def _error_row(session: Session, channel: int) -> str:
         return f"{label}  absent"
     true, local = session.truth.at(target, session.epoch), session.bank.nco(channel)
     code = (true.whole_chips - local.whole_chips) + (true.code_phase - local.code_phase)
-    code = math.remainder(code, slot.tuning.code_length)
+    code = math.remainder(code - slot.tuning.prompt, slot.tuning.code_length)
     phase = math.remainder(true.carrier_phase - local.carrier_phase, 1)
     state = ""
     if slot.watch:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count
+from pathlib import Path
 from typing import Any, Self
 
 import zmq
@@ -25,6 +26,7 @@ _ABANDONED_RUNS_KEPT = 4  # for clients that connect again
 _WAKE_MS = 50  # how soon an idle server notices that it should stop
 _LARGEST_BUFFERED = 8 * MAX_REQUEST_BYTES  # a peer that sends more is cut off without a reply
 _MAX_HELD_STEPS = 4 * MAX_CLIENTS
+_ADVANCING = ("step", "engine_exchange")  # the operations that a pause holds up
 _MORE = int(zmq.SNDMORE)
 
 Envelope = list[bytes]
@@ -56,7 +58,7 @@ class Server:
                 remedy="Guard it with --keys FILE, or allow anyone with --insecure.",
             )
         # Mistakes in the scenario belong on this terminal, not in a reply.
-        Session(scenario, replace(options, record=None)).close()
+        Session(scenario, replace(options, record=None, register_log=None)).close()
         self._scenario, self._options, self._on_finish = scenario, options, on_finish
         self._clients: dict[int, _Client] = {}
         self._run_numbers = count(1)
@@ -71,6 +73,11 @@ class Server:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def sessions(self) -> list[Session]:
+        """The runs that have not finished, oldest first."""
+        return [client.responder.session for client in self._clients.values()]
 
     def run(self, should_stop: Callable[[], bool]) -> None:
         receive = self._socket.recv
@@ -122,7 +129,7 @@ class Server:
         request = None
         try:
             request = read_request(frame.bytes)
-            if self._paused and request["op"] == "step":
+            if self._paused and request["op"] in _ADVANCING:
                 self._hold(envelope, frame)
             else:
                 self._answer(envelope, request, frame)
@@ -156,10 +163,12 @@ class Server:
         self._notice_departures()
         if len(self._clients) >= MAX_CLIENTS + _ABANDONED_RUNS_KEPT:
             raise RunError(f"the server already has {MAX_CLIENTS} clients")
-        options, number = self._options, next(self._run_numbers)
-        if options.record and number > 1:
-            path = options.record
-            options = replace(options, record=path.with_stem(f"{path.stem}-{number}"))
+        number = next(self._run_numbers)
+        options = replace(
+            self._options,
+            record=_numbered(self._options.record, number),
+            register_log=_numbered(self._options.register_log, number),
+        )
         responder = Responder(Session(self._scenario, options, wait=self._defer_reply))
         token = secrets.randbits(62)
         self._clients[token] = _Client(responder, identity, frame.get(zmq.SRCFD))
@@ -224,6 +233,11 @@ class Server:
         time.sleep(max(wait, 0))
         self._send(*heapq.heappop(self._paced_replies)[1:])
         return False
+
+
+def _numbered(path: Path | None, run: int) -> Path | None:
+    """Later runs get files of their own."""
+    return path.with_stem(f"{path.stem}-{run}") if path and run > 1 else path
 
 
 def _guard(context: Any, socket: Any, keys: Keys) -> Any:

@@ -22,8 +22,8 @@ from signalsim.cosim.targets import Target
 from signalsim.cosim.true_codes import TrueCodeBackend
 from signalsim.cosim.truth import TruthReader
 from signalsim.cosim.vehicle import Vehicle
-from signalsim.errors import InputError, suggest
-from signalsim.propagation import Sky, split_by_antenna
+from signalsim.errors import InputError
+from signalsim.propagation import Sky, at_antenna
 from signalsim.scenario import Scenario
 
 MAX_STEP_BYTES = 2**30  # of the dumps of one step
@@ -48,7 +48,7 @@ class Session:
         self.options = options
         self.scenario = scenario
         self.sky = Sky(
-            _at_antenna(scenario, options.antenna),
+            scenario if options.antenna is None else at_antenna(scenario, options.antenna),
             None if options.seed is None else int(options.seed),
         )
         self.last_epoch = self.sky.last_epoch
@@ -140,8 +140,8 @@ class Session:
     def metrics(self) -> list[Metrics]:
         return [Metrics.from_plain(plain) for plain in self.call("metrics", {})]
 
-    def tuning(self, target: Target, taps: tuple[float, ...]) -> Tuning:
-        return target.tuning(taps, self.sky.scenario.receiver)
+    def tuning(self, target: Target, taps: tuple[float, ...], prompt: float = 0.0) -> Tuning:
+        return target.tuning(taps, self.sky.scenario.receiver, prompt)
 
     def rays_changed(self) -> None:
         self.bank.drop_block()
@@ -232,16 +232,6 @@ class Session:
             "noise": bool(self.options.noise),
             "backend": self.options.backend,
         }
-
-
-def _at_antenna(scenario: Scenario, antenna: str | None) -> Scenario:
-    if antenna is None:
-        return scenario
-    parts = split_by_antenna(scenario)
-    if antenna not in parts:
-        remedy = suggest(str(antenna), parts) if any(parts) else "The scenario names none."
-        raise InputError(f"there is no antenna {antenna!r:.60}", remedy=remedy)
-    return parts[antenna]
 
 
 def _backend(sky: Sky, options: Options) -> Backend | None:

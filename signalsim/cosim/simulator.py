@@ -204,6 +204,7 @@ class Simulator:
         whole_chips: int = 0,
         secondary_chip: int | None = None,
         share_nco_with: Channel | None = None,
+        prompt: float = 0.0,
     ) -> Channel:
         """Open a channel. Taps are in chips, positive early; docs/python.md has the rest."""
         description = self._call(
@@ -222,6 +223,7 @@ class Simulator:
             whole_chips=whole_chips,
             secondary_chip=secondary_chip,
             share_nco_with=_channel_id(share_nco_with),
+            prompt=prompt,
         )
         return self._adopt(description)
 

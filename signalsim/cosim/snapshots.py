@@ -1,4 +1,4 @@
-"""The whole state of a run as bytes. docs/regression.md gives the format.
+"""The whole state of a run as bytes. docs/debugging.md gives the format.
 
 A snapshot may come from a client or a damaged file, so each value is checked before the kernel
 sees it, and the session changes only once all have passed.
@@ -13,7 +13,7 @@ from correlator_model.bank import MAX_CHANNELS
 from correlator_model.state import ChannelState, capture, install, verify
 from signalsim.cosim.channel_operations import describe_channel
 from signalsim.cosim.faults import Fault
-from signalsim.cosim.operations import Latency, Name, Taps, Whole, operation
+from signalsim.cosim.operations import Latency, Name, Tap, Taps, Whole, operation
 from signalsim.cosim.run_operations import MAX_FAULTS
 from signalsim.cosim.session import Opening, Session
 from signalsim.cosim.targets import Target, find_target
@@ -33,6 +33,7 @@ class _Channel(_Stored):
     serial: Whole
     target: tuple[Name, Name, Name, Name]  # satellite, signal, component, replica
     taps: Taps
+    prompt: Tap
     latency: Latency
     instance: Whole
     state: ChannelState
@@ -53,13 +54,14 @@ class _Snapshot(_Stored):
 @operation()
 def snapshot(session: Session) -> bytes:
     _refuse_live_poses(session)
-    engine = session.attachment and session.attachment.engine.save()
+    engine = session.attachment and session.attachment.save()
     channels = [
         {
             "channel": channel,
             "serial": opening.serial,
             "target": (*opening.target.source, replica.role, replica.kind),
             "taps": slot.tuning.taps,
+            "prompt": slot.tuning.prompt,
             "latency": slot.kernel.latency,
             "instance": slot.instance,
             "state": capture(slot),
@@ -85,7 +87,8 @@ def restore(session: Session, snapshot: bytes) -> list[dict[str, Any]]:
     _refuse_other_run(session, stored)
     bank = session.bank
     tunings = {
-        each.channel: session.tuning(each.find_target(), each.taps) for each in stored.channels
+        each.channel: session.tuning(each.find_target(), each.taps, each.prompt)
+        for each in stored.channels
     }
     states = {each.channel: each.state for each in stored.channels}
     try:

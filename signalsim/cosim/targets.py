@@ -47,7 +47,7 @@ class Target:
         own_time = transmit_ms - 1000 * WEEK_ORIGINS.get(self.signal.system, 0)
         return own_time // self.component.period_ms % max(len(self.secondary), 1)
 
-    def tuning(self, taps: tuple[float, ...], receiver: Receiver) -> Tuning:
+    def tuning(self, taps: tuple[float, ...], receiver: Receiver, prompt: float = 0.0) -> Tuning:
         chip_rate, parts = self.signal.chip_rate, self.signal.components
         bandwidth = None if receiver.bandwidth is None else receiver.bandwidth * 1e6 / chip_rate
         terms = tuple(
@@ -68,6 +68,7 @@ class Target:
             terms=terms,
             taps=taps,
             phase=self.replica.phase,
+            prompt=prompt,
             label=self.component.name,
             detail=self,
         )

@@ -32,7 +32,7 @@ def passes_parity(words):
 
 
 @pytest.mark.filterwarnings("ignore::signalsim.SignalSimWarning")
-def test_the_loop_holds_lock_and_its_bits_pass_parity(shared, loop_library, capfd):
+def test_the_loop_holds_lock_and_its_bits_pass_parity(shared, loop_library, capfd, figures):
     scenario = signalsim.Scenario.load(shared / "signalsim" / "flight.json")
     session = Session(scenario, Options())
     assert run_library(loop_library, session, ["print_bits=1"]) == 0
@@ -68,5 +68,4 @@ def test_the_loop_holds_lock_and_its_bits_pass_parity(shared, loop_library, capf
     at_the_end = {each.satellite for each in session.metrics() if each.last_epoch == session.epoch}
     assert at_the_end >= set(sim.visible(session.epoch - 10_000))
     assert words_checked > 15_000
-    with capfd.disabled():
-        print(f"{words_checked} words of {len(received)} satellites pass parity")
+    figures["words that pass parity"], figures["satellites"] = words_checked, len(received)

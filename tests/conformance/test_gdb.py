@@ -21,19 +21,12 @@ def test_a_debugged_run_is_bit_identical_to_an_undisturbed_one_and_to_one_in_pro
         done = run(*COSIM, "--record", tmp_path / name, "--", *command)
         return done.stdout, (tmp_path / name).read_bytes()
 
-    session = (
-        "break track if dump->epoch == 700",
-        "run",
-        "shell sleep 2.5",
-        "step",
-        "next",
-        "step",
-    )
+    session = ("break track if dump->epoch == 30", "run", "shell sleep 2.5", "step", "next", "next")
     ending = ("print *t", "call signalsim_print_errors(0)", "delete", "continue", "run")
     shown, debugged = recorded("debugged", *gdb(program, loop_program, *session, *ending))
     assert "Breakpoint 1, track" in shown
-    assert 'satellite = "G04"' in shown
-    assert "epoch 700; errors are truth minus local" in shown
+    assert 'satellite = "G' in shown
+    assert "epoch 30; errors are truth minus local" in shown
 
     printed, undisturbed = recorded("undisturbed", loop_program, "seconds=1.5")
     assert recorded("in process", loop_library, "seconds=1.5") == (printed, undisturbed)

@@ -81,7 +81,7 @@ def test_code_doppler_now_and_then_delivers_two_pieces_or_none(doppler, rows):
 @pytest.mark.parametrize(
     ("largest_step", "limit"), [(0, 1e-4), (70, 0.004), (300, 0.025), (500, 0.06)]
 )
-def test_dumps_agree_with_brute_force_integration(largest_step, limit):
+def test_dumps_agree_with_brute_force_integration(largest_step, limit, figures):
     """The NCO swings by the whole step at every epoch, which is the worst case for the averages."""
     taps, worst = np.array([0.5, 0.0, -0.5]), 0
     for delay in 0.07 + np.linspace(0.05e-3, 0.95e-3, 10):
@@ -92,7 +92,7 @@ def test_dumps_agree_with_brute_force_integration(largest_step, limit):
         _, iq = steered(quiet_bank(sky, start), carrier_freq, code_freq)
         exact = integrated(sky, start, carrier_freq, code_freq, taps)
         worst = max(worst, np.abs(iq - exact).max() / sky.amplitude)
-    print(f"steps of {largest_step} Hz: {100 * worst:.3f} % of the amplitude")
+    figures["largest error, % of the amplitude"] = 100 * worst
     assert worst < limit
 
 

@@ -39,12 +39,12 @@ def test_threefry_gives_the_published_answers():
 @pytest.mark.parametrize(
     "taps", [np.arange(8) / 8, [0.5, 0, -0.5], [0.03, -1.4, 0.7, 0, 1022.8], np.arange(32) / 5]
 )
-def test_covariance_is_the_triangle_of_tap_distance(taps):
+def test_covariance_is_the_triangle_of_tap_distance(taps, figures):
     (noise,) = noise_of(absent(taps))
     distance = np.abs((np.subtract.outer(taps, taps) + 511.5) % 1023 - 511.5)
     covariance = noise.T @ noise.conj() / (2 * COUNT)
     error = np.abs(covariance - np.maximum(1 - distance, 0)).max()
-    print(f"largest error of covariance: {error:.4f}")
+    figures["largest error of covariance"] = error
     assert error < TOLERANCE
     assert np.abs(noise.T @ noise / (2 * COUNT)).max() < TOLERANCE * np.sqrt(2)
 

@@ -35,6 +35,23 @@ def test_a_code_jump_drops_the_dump_in_progress_and_keeps_the_alignment():
     assert (dumps.epoch.tolist(), pieces_in(dumps)) == ([16, 21], [5, 5])
 
 
+@pytest.mark.parametrize("chips", [0.25, -0.25])
+def test_a_slew_keeps_the_dump_in_progress(chips):
+    bank = quiet_bank(SKY, SKY.nco(code_error=chips), integration_ms=5)
+    bank.step(8)
+    write(bank, (0, Field.CODE_SLEW, chips))
+    dumps = bank.step(8)
+    assert (dumps.epoch.tolist(), pieces_in(dumps)) == ([11, 16], [2 * 0.75 + 3, 5])
+
+
+def test_a_slew_back_past_the_start_of_a_dump_delays_it_and_repeats_none():
+    bank = quiet_bank(SKY, SKY.nco(code_error=-900 + 1023))
+    assert bank.step(3).epoch.tolist() == [2, 3]
+    write(bank, (0, Field.CODE_SLEW, -900))
+    dumps = bank.step(3)
+    assert (dumps.epoch.tolist(), pieces_in(dumps)) == ([5, 6], [1, 1])
+
+
 def test_setting_the_code_phase_goes_the_shorter_way_round():
     bank = quiet_bank(SKY, Nco(1022.9, CHIP_RATE), integration_ms=5)
     bank.step(2)

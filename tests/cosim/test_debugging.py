@@ -1,4 +1,4 @@
-"""Metrics, breakpoints, faults and snapshots, on channels whose errors are known by construction."""
+"""Metrics, breakpoints, faults and snapshots, on channels whose errors are known beforehand."""
 
 import math
 import time
@@ -49,6 +49,16 @@ def test_metrics_equal_the_errors_read_epoch_by_epoch(sim):
     assert metrics.mean() == pytest.approx(np.mean(errors, axis=0), abs=1e-7)
     assert metrics.jitter(0.1, 0.3) == pytest.approx(np.std(errors[100:300], axis=0), abs=1e-7)
     assert metrics.cn0() == pytest.approx(47)
+
+
+def test_errors_are_those_of_the_tap_named_as_prompt(sim):
+    channel = open_on_truth(sim, SATELLITE, taps=(0, -0.5, -1), prompt=-0.5)
+    channel.slew(0.5)
+    dumps = sim.step(200)
+    assert abs(dumps.iq).mean(axis=0).argmax() == 1
+    sim.restore(sim.snapshot())
+    sim.step(200)
+    assert channel.metrics.rms().code < 1e-3
 
 
 def test_history_keeps_its_size_and_its_sums_in_a_long_run():

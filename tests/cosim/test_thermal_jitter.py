@@ -14,7 +14,7 @@ CHANNELS, SETTLING, SECONDS = 256, 1, 6
 
 
 @pytest.mark.parametrize("cn0", [30, 35, 40, 45, 50])
-def test_jitter_is_within_5_percent_of_theory(cn0):
+def test_jitter_is_within_5_percent_of_theory(cn0, figures):
     sim = Simulator(at_rest(SECONDS, cn0), seed=cn0)
     for _ in range(CHANNELS):
         open_on_truth(sim, "G14", taps=(SPACING / 2, 0, -SPACING / 2))
@@ -32,9 +32,11 @@ def test_jitter_is_within_5_percent_of_theory(cn0):
         code_freq = 1.023e6 + carrier_freq / 1540 + 4 * DLL_BANDWIDTH * code_error
         sim.set_ncos(dumps.channel, carrier_freq, code_freq)
 
-    squares = np.mean([np.square(each.rms(SETTLING)) for each in sim.metrics()], axis=0)
+    # All the loops lag the Doppler rate alike, and that is no jitter.
+    lag = np.mean([each.mean(SETTLING) for each in sim.metrics()], axis=0)
+    squares = np.mean([np.square(each.rms(SETTLING)) for each in sim.metrics()], axis=0) - lag**2
     pll = PLL_BANDWIDTH / ratio * (1 + 1 / (2 * DUMP * ratio)) / (2 * np.pi) ** 2
     dll = DLL_BANDWIDTH * SPACING / (2 * ratio) * (1 + 2 / ((2 - SPACING) * DUMP * ratio))
     over_theory = np.sqrt(squares[:2] / (dll, pll))
-    print(f"{cn0} dB-Hz: DLL {over_theory[0]:.3f}, PLL {over_theory[1]:.3f} of theory")
+    figures["DLL over theory"], figures["PLL over theory"] = over_theory
     assert over_theory == pytest.approx(1, abs=0.05)

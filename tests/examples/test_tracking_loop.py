@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import signalsim
+from signalsim.cosim.faults import Fault
 from signalsim.cosim.in_process import run_library
 from signalsim.cosim.options import Options
 from signalsim.cosim.session import Session
@@ -51,6 +52,15 @@ def test_the_loop_pulls_in_and_estimates_cn0(loop_library, capfd, cn0):
     # One estimate averages about 100 dumps and scatters by 0.6 dB, so the mean of nine by 0.2 dB.
     assert sum(estimates) / 9 == pytest.approx(cn0, abs=0.8)
     assert all(each.phase_locked and each.pull_in_time() < 1.5 for each in session.metrics())
+
+
+def test_the_loop_notices_a_false_lock_and_starts_afresh(loop_library):
+    session = Session(at_rest(14), Options())
+    session.supply.faults.append(Fault(None, 3000, frequency_step=50))
+    assert run_library(loop_library, session, ["channels=1"]) == 0
+    fooled, afresh = session.metrics()
+    assert fooled.events_of("false-lock")
+    assert afresh.phase_locked
 
 
 def test_the_python_loop_runs_over_zeromq(tmp_path):

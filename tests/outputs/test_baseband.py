@@ -12,7 +12,7 @@ TURNING = {
         "taps": [0.25, 0],
         "systemSelect": [{"system": "Galileo", "signal": "E5a", "enable": True}],
     },
-    "receiver.clock": {"preset": "TCXO"},
+    "receiver.clock": {"type": "TCXO"},
 }
 
 

@@ -172,6 +172,7 @@ void signalsim_close(signalsim *sim)
     sigsim_value reply;
     if (!sim)
         return;
+    sigsim_close_registers(sim);
     if (send_request(sim, "bye") == 0)
         sigsim_link_receive(sim->link, 1, &reply);
     release(sim);

@@ -57,6 +57,11 @@ int signalsim_jump(signalsim *sim, int channel, double chips, double cycles)
     return queue(sim, both, 2);
 }
 
+int signalsim_slew(signalsim *sim, int channel, double chips)
+{
+    return queue_one(sim, channel, CM_CODE_SLEW, chips);
+}
+
 int signalsim_set_integration(signalsim *sim, int channel, int integration_ms)
 {
     return queue_one(sim, channel, CM_INTEGRATION, integration_ms);

@@ -171,6 +171,8 @@ int signalsim_set_code_freq(signalsim *sim, int channel, double code_freq);
 int signalsim_set_carrier_phase(signalsim *sim, int channel, double carrier_phase);
 int signalsim_set_code_phase(signalsim *sim, int channel, double code_phase);
 int signalsim_jump(signalsim *sim, int channel, double chips, double cycles);
+/* Moves the local code as hardware does: unlike a jump, this keeps the dump in progress. */
+int signalsim_slew(signalsim *sim, int channel, double chips);
 int signalsim_set_integration(signalsim *sim, int channel, int integration_ms);
 int signalsim_shift_dumps(signalsim *sim, int channel, int shift_ms);
 /* Takes the secondary chip of the present local code period; -1 leaves the code in again. */
