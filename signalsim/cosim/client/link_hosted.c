@@ -13,6 +13,10 @@ typedef struct sigsim_link {
     int (*try_step)(void *bank, const cm_write *writes, int64_t count, int64_t epochs,
                     cm_dumps *dumps);
     void *bank;
+    /* NULL without an engine. Returns whether an interrupt came, or -1 to be asked by request. */
+    int (*try_exchange)(void *engine, const void *accesses, int64_t count, int64_t epochs,
+                        const uint32_t **changes, int64_t *change_words);
+    void *engine;
     const int64_t *epoch;
     const int32_t *width, *open_count;
     const uint8_t *reply;
@@ -89,6 +93,21 @@ int sigsim_link_step(sigsim_link *link, const sigsim_buffer *writes, int64_t epo
 {
     int outcome = link->try_step(link->bank, (const cm_write *)writes->bytes,
                                  (int64_t)(writes->size / sizeof(cm_write)), epochs, dumps);
+    *epoch = *link->epoch;
+    return outcome;
+}
+
+int sigsim_link_exchange(sigsim_link *link, const sigsim_buffer *accesses, int64_t epochs,
+                         sigsim_value *changes, int64_t *epoch)
+{
+    if (!link->try_exchange)
+        return -1;
+    const uint32_t *words = NULL;
+    int64_t count = (int64_t)(accesses->size / (3 * sizeof(uint32_t))), word_count = 0;
+    int outcome = link->try_exchange(link->engine, accesses->bytes, count, epochs, &words, &word_count);
+    *changes = (sigsim_value){.type = SIGSIM_BINARY,
+                              .body = (const uint8_t *)words,
+                              .size = (size_t)word_count * sizeof *words};
     *epoch = *link->epoch;
     return outcome;
 }
