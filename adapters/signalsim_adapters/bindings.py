@@ -19,7 +19,7 @@ CHANNEL_INPUTS = (
 )
 CHANNEL_OUTPUTS = (
     *("i", "q", "ready", "overrun", "sampled_ready", "sampled_overrun"),
-    *("code_phase", "code_periods", "carrier_phase"),
+    *("code_phase", "code_periods", "carrier_phase", "pending_slew"),
     *("latched_code_phase", "latched_code_periods", "latched_carrier_phase", "latched_cycles"),
 )
 ENGINE_INPUTS = (
@@ -47,6 +47,7 @@ _ONE_BIT_A_CHANNEL = (
     "sampled_ready",
     "sampled_overrun",
 )
+_FARTHEST_TAP = 10**6  # chips
 _NEEDED_BY_A_CHANNEL = ("prn", "carrier_freq", "code_freq", "i")
 
 
@@ -82,7 +83,9 @@ class Bindings:
         top = self._top = register_map.top
         self.signals = _signals(top)
         self.taps = tuple(numbers(top, "taps", setting(top, "taps", "0.5, 0, -0.5").split(",")))
+        self.prompt = number(top, "prompt", 0)
         self.intermediate_frequency = number(top, "intermediate_frequency", 0)
+        self.centre_frequency = number(top, "centre_frequency", 0)  # 0: each signal's own
         self.spectrum_sign = -1 if setting(top, "inverted_spectrum") else 1
         self.noise_sigma = number(top, "noise_sigma", 100)
         self.write_latency_ms: int = setting(top, "write_latency_ms", 0)
@@ -90,11 +93,15 @@ class Bindings:
         self.search_overhead_ms: int = setting(top, "search_overhead_ms", 0)
         for name, size, most in (
             ("taps", len(self.taps), lib.SA_MAX_TAPS),
+            ("taps", max(map(abs, self.taps)), _FARTHEST_TAP),
+            ("prompt", abs(self.prompt), _FARTHEST_TAP),
             ("write_latency_ms", self.write_latency_ms, lib.SA_MAX_LATENCY),
             ("search_overhead_ms", self.search_overhead_ms, 10**9),
         ):
             if size > most:
                 raise mistake(top, f"{name} comes to {size}", f"The most is {most}.", at=name)
+        if self.noise_sigma <= 0:
+            raise mistake(top, "noise_sigma must be above 0", at="noise_sigma")
 
         # By role and channel; the channel of the engine's own quantities is None.
         self.parts: dict[tuple[str, int | None], list[Part]] = defaultdict(list)

@@ -56,8 +56,8 @@ class Engine:
     channels: dict[str, Channel]  # keep those channels here, so that snapshots restore them
     words: NDArray[np.uint32]  # every register; see `word`
     unread: NDArray[np.uint8]  # like `words`: yours to set, and cleared by the firmware's read
-    # True if the class has `before_epoch`, `on_dumps` or `on_timer`. While you set it to False,
-    # those are called only when Python runs anyway, and the other epochs are far faster.
+    # True if the class has `before_epoch` or `on_dumps`. While you set it to False, those
+    # are called only when Python runs anyway, and the other epochs are far faster.
     sees_every_epoch: bool
 
     def __init__(self, definition: "Definition", simulator: Simulator, problems: Problems) -> None:
@@ -70,7 +70,7 @@ class Engine:
             access: [getattr(self, name) for name in names]
             for access, names in definition.hooks.items()
         }
-        self.sees_every_epoch = any(map(self._overrides, ("before_epoch", "on_dumps", "on_timer")))
+        self.sees_every_epoch = any(map(self._overrides, ("before_epoch", "on_dumps")))
         self._make_kernel()
 
     # What a subclass may override.
@@ -195,6 +195,8 @@ class Engine:
         self._kernel = ffi.new("sa_engine *", fields)
         for word in range(len(self.words)):
             lib.sa_store(self._kernel, word, 0, 0)
+        # Taking in the reset values may have looked like commands.
+        self.words[:], self._kernel.clock.latched = tables.resets, 0
         for channel in self._buffers["channels"]:
             channel.changed = self._kernel.clock.attention = 1
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _ACCESS_BYTES = ffi.sizeof("sa_access")
 _INT32S, _DOUBLES = ffi.typeof("int32_t[]"), ffi.typeof("double[]")
+_TIMERS = {"on_latch": lib.SA_LATCHED, "on_timer": lib.SA_TIMER_FIRED}
 _TROUBLES = {
     lib.SA_OVERFLOW: ("overflow", "the sum does not fit its field"),
     lib.SA_UNREAD: ("unread", "a dump was overwritten before it was read"),
@@ -130,9 +131,9 @@ class RunningEngine:
             "row_epoch": ffi.new("int64_t[]", rows),
             "iq": ffi.new("double[]", 2 * rows * lib.SA_MAX_TAPS),
         }
-        latches = lib.SA_LATCHED if self._engine._overrides("on_latch") else 0
+        hooked = sum(event for name, event in _TIMERS.items() if self._engine._overrides(name))
         self._kernel.shortcut = {
-            "wanted_events": lib.SA_TROUBLE | lib.SA_SEARCHED | lib.SA_ALARM | latches,
+            "wanted_events": lib.SA_TROUBLE | lib.SA_SEARCHED | lib.SA_ALARM | hooked,
             "try_step": ffi.cast("void *", shortcut.try_step),
             "bank": ffi.cast("void *", shortcut.bank),
             "epoch": ffi.cast("int64_t *", shortcut.epoch),
@@ -211,6 +212,8 @@ class RunningEngine:
             self._clock.attention = 0
             self._tracking.tend()
         self._engine.before_epoch()
+        if self._clock.slewing:
+            self._tracking.slew()
         lib.sa_steer(self._kernel)
         if count := self._kernel.steering.count:
             channels, carrier_freq, code_freq = self._steering

@@ -18,6 +18,7 @@ READ, WRITE = 0, 1
 
 _EVERY_GROUP = 0xFFFFFFFF
 _CLEARED_BY = {"clear_ready": "ready", "clear_overrun": "overrun"}
+_SHOWN_IN = {**_CLEARED_BY, "code_slew": "pending_slew"}
 _FAR_REACHING = ("code_periods_load", "latch_now", "sample_now", "search_start")
 
 # A bit after a write, for the old and the written bit being 00, 01, 10 and 11.
@@ -120,8 +121,8 @@ class Tables:
         words = [
             part.register.word
             for role, channel in touched
-            if role in _CLEARED_BY
-            for part in self._bindings.parts.get((_CLEARED_BY[role], channel), [])
+            if role in _SHOWN_IN
+            for part in self._bindings.parts.get((_SHOWN_IN[role], channel), [])
         ]
         if any(field.on_write if kind == WRITE else field.on_read for field in register.fields):
             words.append(register.word)

@@ -7,11 +7,13 @@ import signalsim
 from signalsim import Channel, InputError, Simulator
 from signalsim_adapters._kernel import lib
 from signalsim_adapters.bindings import SignalChoice
+from signalsim_adapters.rdl import mistake
 
 if TYPE_CHECKING:
     from signalsim_adapters.engine import Engine
 
 _RATE_TOLERANCE = 0.1
+_LONGEST_SUM = 100_000  # ms
 
 
 class Tracking:
@@ -26,6 +28,12 @@ class Tracking:
             if self._kernel.channels[number].changed:
                 self._kernel.channels[number].changed = 0
                 self._tend(number)
+
+    def slew(self) -> None:
+        for number in range(self._bindings.channel_count):
+            chips = self._kernel.channels[number].slew_due
+            if chips and (channel := self._engine.channels.get(_key(number))):
+                channel.slew(-chips)
 
     def rewire(self) -> None:
         """Tell the kernel which of the simulator's channels are whose."""
@@ -46,42 +54,42 @@ class Tracking:
         }
         enabled = ("enable", number) not in self._bindings.parts or self._value("enable", number)
         clocked = self._value("code_freq", number) != 0
-        slew, state.slew_due = state.slew_due, 0
-        state.chips -= slew
         if written & {"enable", "code_phase_load"}:
-            state.chips, slew = self._value("code_phase_load", number), 0
+            state.chips, state.slew_due = self._value("code_phase_load", number), 0
         if "enable" in written:
             state.cycles = state.cycle_fraction = state.cycles_at_latch = state.unread = 0
-            if not enabled:
-                state.periods = 0
 
         restarts = written - {"integration_ms"} or not (channel and self._fits(channel, number))
         if restarts:
+            state.chips, state.slew_due = state.chips - state.slew_due, 0
             if channel:
                 self._engine.channels.pop(_key(number)).close()
             if enabled and clocked:
                 self._open(number, runs_on=bool(channel) and written <= {"prn", "signal"})
             self.rewire()
-        elif channel:
-            if "integration_ms" in written:
-                channel.set_integration(self._integration_ms(number) or _default_ms(channel))
-            if slew:
-                channel.slew(-slew)
+        elif channel and written:
+            channel.set_integration(self._integration_ms(number) or _default_ms(channel))
 
     def _open(self, number: int, *, runs_on: bool) -> None:
         engine, state = self._engine, self._kernel.channels[number]
         satellite, choice = selection(
             engine, self._value("signal", number), self._value("prn", number)
         )
-        channel = engine.simulator.open_channel(
-            satellite,
-            choice.signal,
-            self._bindings.taps,
-            component=choice.component,
-            replica=choice.replica,
-            integration_ms=self._integration_ms(number),
-            carrier_phase=self._carrier_phase(state),
-        )
+        try:
+            channel = engine.simulator.open_channel(
+                satellite,
+                choice.signal,
+                self._bindings.taps,
+                component=choice.component,
+                replica=choice.replica,
+                integration_ms=self._integration_ms(number),
+                carrier_phase=self._carrier_phase(state),
+                prompt=self._bindings.prompt,
+            )
+        except InputError as error:
+            # The entry's replica, or its place in the sampled band, shows only now.
+            top = engine._definition.map.top
+            raise mistake(top, error.cause, error.remedy, at="signals") from None
         if not self._fits(channel, number):
             register = self._bindings.parts["code_freq", number][0].register
             rate = self._value("code_freq", number)
@@ -89,6 +97,9 @@ class Tracking:
             engine.report("code rate", register.name, cause)
             channel.close()
             return
+        if centre := self._bindings.centre_frequency:
+            state.carrier_offset = channel.carrier - centre
+            channel.jump(cycles=-state.carrier_offset * engine.epoch / 1000 % 1)
         length = code_length(channel)
         lib.sa_start_channel(self._kernel, number, channel.chip_rate, length)
         if runs_on and self._bindings.select_at_dump and state.chips < channel.chip_rate / 1000:
@@ -108,7 +119,7 @@ class Tracking:
         return abs(error) <= _RATE_TOLERANCE * channel.chip_rate
 
     def _integration_ms(self, number: int) -> int | None:
-        return round(self._value("integration_ms", number)) or None
+        return min(max(round(self._value("integration_ms", number)), 0), _LONGEST_SUM) or None
 
     def _value(self, role: str, number: int) -> float:
         value: float = self._kernel.inputs[self._bindings.quantity(role, number)].value

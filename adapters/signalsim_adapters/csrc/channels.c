@@ -104,7 +104,12 @@ static void touch_channel(sa_engine *engine, int32_t number, int role, sa_input 
     case SA_INTEGRATION_MS:
         if (input->value == old)
             return;
+        if (role == SA_ENABLE && input->value == 0)
+            channel->periods = channel->held = 0;
         ask_python(engine, channel);
+        break;
+    case SA_CODE_SLEW:
+        sa_set(engine, QUANTITY(number, SA_PENDING_SLEW), input->value);
         break;
     case SA_CODE_PHASE_LOAD:
         ask_python(engine, channel);
@@ -177,7 +182,8 @@ void sa_steer(sa_engine *engine)
         steering->channel[steering->count] = engine->simulator_channel[number];
         steering->code_freq[steering->count] = channel->code_freq;
         steering->carrier_freq[steering->count++] =
-            engine->spectrum_sign * (channel->carrier_freq - engine->intermediate_frequency);
+            engine->spectrum_sign * (channel->carrier_freq - engine->intermediate_frequency) -
+            channel->carrier_offset;
     }
 }
 
@@ -187,12 +193,27 @@ void sa_add_trouble(sa_engine *engine, int kind, int32_t word)
         engine->troubles[engine->trouble_count++] = (sa_trouble){kind, word};
 }
 
-static void store_sums(sa_engine *engine, int32_t quantity, const double *values, double scale)
+/* The lower bits of a sum that lies in several fields are meant to wrap. */
+static int holds_highest_bits(const sa_engine *engine, sa_span span, const sa_part *part)
+{
+    for (const sa_part *other = &engine->parts[span.first]; span.count--; other++)
+        if (other->tap == part->tap && fabs(other->unit) > fabs(part->unit))
+            return 0;
+    return 1;
+}
+
+/* An accumulator holds a whole number, and a shift drops its lowest bits. */
+static void store_sums(sa_engine *engine, int32_t quantity, const double *values, double scale,
+                       double divisor)
 {
     sa_span span = engine->quantities[quantity];
-    for (const sa_part *part = &engine->parts[span.first]; span.count--; part++)
-        if (!sa_put(engine, part, values[2 * part->tap] * scale / part->unit))
+    for (int32_t index = 0; index < span.count; index++) {
+        const sa_part *part = &engine->parts[span.first + index];
+        double sum = (double)sa_whole(values[2 * part->tap] * scale + 0.5);
+        if (!sa_put(engine, part, sum / (divisor * part->unit) - part->plus) &&
+            holds_highest_bits(engine, span, part))
             sa_add_trouble(engine, SA_OVERFLOW, part->word);
+    }
 }
 
 static void flag_dump(sa_engine *engine, int32_t number)
@@ -214,15 +235,17 @@ static void deliver(sa_engine *engine, int32_t number, const double *iq)
 {
     sa_channel *channel = &engine->channels[number];
     sa_input *inputs = &engine->inputs[QUANTITY(number, 0)];
-    double scale = engine->noise_sigma / (double)(1ull << (sa_whole(inputs[SA_SHIFT].value) & 63));
-    store_sums(engine, QUANTITY(number, SA_I), iq, scale);
-    store_sums(engine, QUANTITY(number, SA_Q), iq + 1, scale * engine->spectrum_sign);
+    double divisor = (double)(1ull << (sa_whole(inputs[SA_SHIFT].value) & 63));
+    double scale = engine->noise_sigma;
+    store_sums(engine, QUANTITY(number, SA_I), iq, scale, divisor);
+    store_sums(engine, QUANTITY(number, SA_Q), iq + 1, scale * engine->spectrum_sign, divisor);
     flag_dump(engine, number);
 
     if (inputs[SA_CODE_SLEW].written != 0 && inputs[SA_CODE_SLEW].value != 0) {
         channel->slew_due += inputs[SA_CODE_SLEW].value;
+        engine->clock->slewing = 1;
         sa_set(engine, QUANTITY(number, SA_CODE_SLEW), 0);
-        ask_python(engine, channel);
+        sa_set(engine, QUANTITY(number, SA_PENDING_SLEW), 0);
     }
     inputs[SA_CODE_SLEW].written = 0;
     if (inputs[SA_PRN].written != 0 || inputs[SA_SIGNAL].written != 0)
@@ -276,9 +299,20 @@ static int run_timers(sa_engine *engine)
     return events;
 }
 
+static void count_slews(sa_engine *engine)
+{
+    engine->clock->slewing = 0;
+    for (int32_t number = 0; number < engine->channel_count; number++) {
+        engine->channels[number].chips -= engine->channels[number].slew_due;
+        engine->channels[number].slew_due = 0;
+    }
+}
+
 int sa_collect(sa_engine *engine, const sa_dumps *dumps)
 {
     engine->clock->epoch++;
+    if (engine->clock->slewing != 0)
+        count_slews(engine);
     if (engine->extension.context)
         engine->extension.collect(engine->extension.context, dumps);
     for (int64_t row = 0; row < dumps->rows; row++) {

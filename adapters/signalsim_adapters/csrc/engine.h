@@ -18,7 +18,7 @@ enum {
     SA_ENABLE, SA_PRN, SA_SIGNAL, SA_INTEGRATION_MS, SA_CARRIER_FREQ, SA_CODE_FREQ,
     SA_CODE_PHASE_LOAD, SA_CODE_SLEW, SA_CODE_PERIODS_LOAD, SA_SHIFT, SA_CLEAR_READY,
     SA_CLEAR_OVERRUN, SA_I, SA_Q, SA_READY, SA_OVERRUN, SA_SAMPLED_READY, SA_SAMPLED_OVERRUN,
-    SA_CODE_PHASE, SA_CODE_PERIODS, SA_CARRIER_PHASE,
+    SA_CODE_PHASE, SA_CODE_PERIODS, SA_CARRIER_PHASE, SA_PENDING_SLEW,
     SA_LATCHED_CODE_PHASE, SA_LATCHED_CODE_PERIODS, SA_LATCHED_CARRIER_PHASE, SA_LATCHED_CYCLES,
 
     SA_DUMP_FLAG, SA_TIMER_PERIOD_MS, SA_TIMER_FLAG, SA_TIME_MS,
@@ -84,10 +84,11 @@ typedef struct {
 typedef struct {
     double chip_rate, code_length;  /* the rate is 0 while the channel is stopped */
     double carrier_freq, code_freq; /* in force; the carrier's includes the IF */
+    double carrier_offset;          /* Hz from the front end's centre to the signal's carrier */
     double chips, periods;          /* chips is negative while a slew holds the code */
     double cycles, cycle_fraction, cycles_at_latch;
     double unread;                  /* nothing has been done with the last dump */
-    double slew_due;                /* chips by which the simulator's code is yet to be held */
+    double slew_due;                /* chips by which the code is held in the coming epoch */
     double changed;                 /* Python is to look at the channel before the next epoch */
     double held;                    /* a second dump of this epoch waits in `held_iq` */
     double held_iq[128];
@@ -99,6 +100,7 @@ typedef struct {
     double timer_due, latch_due, search_due, alarm_due; /* ms; 0 while stopped */
     double attention; /* Python has work to do before the next epoch */
     double held;      /* some channel holds a dump */
+    double slewing;   /* some channel has a slew due */
     double latched;   /* since the flags were last sampled */
 } sa_clock;
 

@@ -14,22 +14,33 @@ static int needs_python(const sa_engine *engine)
            (extension->context && extension->needs_python(extension->context));
 }
 
+static int64_t gather_writes(sa_engine *engine, cm_write *writes)
+{
+    const sa_steering *steering = &engine->steering;
+    cm_write *next = writes;
+    sa_steer(engine);
+    for (int64_t row = 0; row < steering->count; row++) {
+        int32_t channel = (int32_t)steering->channel[row];
+        *next++ = (cm_write){channel, CM_CARRIER_FREQ, steering->carrier_freq[row]};
+        *next++ = (cm_write){channel, CM_CODE_FREQ, steering->code_freq[row]};
+    }
+    for (int32_t number = 0; engine->clock->slewing != 0 && number < engine->channel_count; number++) {
+        const sa_channel *channel = &engine->channels[number];
+        if (channel->chip_rate != 0 && channel->slew_due != 0)
+            *next++ = (cm_write){engine->simulator_channel[number], CM_CODE_SLEW, -channel->slew_due};
+    }
+    return next - writes;
+}
+
 /* Returns whether the simulator made the step. */
 static int step(sa_engine *engine)
 {
     const sa_shortcut *shortcut = &engine->shortcut;
-    const sa_steering *steering = &engine->steering;
-    cm_write writes[2 * SA_MAX_CHANNELS];
-    sa_steer(engine);
-    for (int64_t row = 0; row < steering->count; row++) {
-        int32_t channel = (int32_t)steering->channel[row];
-        writes[2 * row] = (cm_write){channel, CM_CARRIER_FREQ, steering->carrier_freq[row]};
-        writes[2 * row + 1] = (cm_write){channel, CM_CODE_FREQ, steering->code_freq[row]};
-    }
+    cm_write writes[3 * SA_MAX_CHANNELS];
+    int64_t count = gather_writes(engine, writes);
     cm_dumps dumps = {0,                 shortcut->row_capacity, *shortcut->width,
                       shortcut->channel, shortcut->row_epoch,    shortcut->iq};
-    int outcome =
-        ((step_function)shortcut->try_step)(shortcut->bank, writes, 2 * steering->count, 1, &dumps);
+    int outcome = ((step_function)shortcut->try_step)(shortcut->bank, writes, count, 1, &dumps);
     if (outcome == CM_STEP_DECLINED)
         return 0;
     int events = sa_collect(engine, &(sa_dumps){dumps.count, dumps.width, dumps.channel, dumps.iq});

@@ -26,8 +26,7 @@ class Gp2021(Engine):
         controls = {number: self[f"CHANNEL[{number}].SATCNTL"] for number in _CHANNELS}
         arms = {number: control >> 13 & 3 for number, control in controls.items() if control}
         self._other_arms = {number: arm for number, arm in arms.items() if arm != _LATE}
-        self._slewing = {number for number in _CHANNELS if self[f"CHANNEL[{number}].CODE_SLEW"]}
-        self.sees_every_epoch = bool(self._other_arms or self._slewing)
+        self.sees_every_epoch = bool(self._other_arms)
 
     def satellite(self, system: str, code: int) -> str | None:
         """`code` holds the GPS and CODE_OFF bits too, so noise is heard unless they are right."""
@@ -45,10 +44,6 @@ class Gp2021(Engine):
                 early, late = dumps.iq[rows, 0], dumps.iq[rows, 2]
                 dumps.iq[rows, 2] = {_EARLY: early, _LATE: late}.get(arm, (early - late) / 2)
 
-    def on_timer(self) -> None:
-        for number in tuple(self._slewing):
-            self._show_slew(0, number)
-
     def on_latch(self) -> None:
         for number in _CHANNELS:
             word = self.word(f"CHANNEL[{number}].CODE_PHASE")
@@ -62,13 +57,6 @@ class Gp2021(Engine):
         if self[f"CHANNEL[{number}].SATCNTL.PRESET"]:
             cause = "preset mode is not modelled, so writes act as in update mode"
             self.report("unsupported", f"CHANNEL[{number}].SATCNTL", cause)
-
-    @on_write("ACCUMULATE[].CODE_SLEW_COUNTER")
-    def _show_slew(self, _value: int, number: int) -> None:
-        waiting = self[f"ACCUMULATE[{number}].CODE_SLEW_COUNTER"]
-        self[f"CHANNEL[{number}].CODE_SLEW"] = waiting
-        (self._slewing.add if waiting else self._slewing.discard)(number)
-        self.sees_every_epoch = bool(self._other_arms or self._slewing)
 
     @on_write("RESET_CONTROL")
     def _reset(self, _value: int) -> None:
