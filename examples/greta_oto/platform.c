@@ -1,15 +1,13 @@
 /* The platform under Greta Oto's own firmware: every function that it expects of a board and an
- * operating system, on SignalSim. docs/engines.md says how to join the two. */
+ * operating system, on SignalSim. docs/greta-oto.md says how to join the two. */
 #include <signalsim.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "RegAddress.h"
-
 typedef uint32_t U32;
 
-enum { COLD_START };
+enum { COLD_START = 0, REQUEST_COUNT = 0x001C };
 
 void FirmwareInitialize(int start, void *time, void *position);
 void DoAllTasks(void);
@@ -31,12 +29,12 @@ void SetRegValue(int address, U32 value)
 
 U32 GetRequestCount(void)
 {
-    return GetRegValue(ADDR_REQUEST_COUNT);
+    return GetRegValue(REQUEST_COUNT);
 }
 
 void SetRequestCount(U32 count)
 {
-    SetRegValue(ADDR_REQUEST_COUNT, count);
+    SetRegValue(REQUEST_COUNT, count);
 }
 
 void LoadMemory(U32 *words, U32 *baseband, int bytes)

@@ -18,6 +18,7 @@ from signalsim.cosim.operations import Name, Whole, operation
 from signalsim.cosim.session import Session
 from signalsim.cosim.targets import find_target
 from signalsim.errors import InputError
+from signalsim.propagation.jamming import noise_rise
 
 MAX_BINS = 1024
 MAX_DWELL_MS = 10_000
@@ -71,7 +72,8 @@ def acquire(
     coherent_ms = coherent_ms or target.default_integration_ms
     doppler_step = doppler_step or 500 / coherent_ms
     code_step = code_step or max(round(tuning.peak_half_width * 48) / 96, 0.05)
-    cells = math.ceil(round(min(code_span or math.inf, tuning.code_length) / code_step, 6))
+    steps = min(code_span or math.inf, tuning.code_length) / code_step
+    cells = max(math.ceil(round(steps, 6)), 1)
     bins = round(doppler_span / doppler_step) + 1
     _check_size(session, tuning, epoch, cells, bins, coherent_ms * noncoherent)
     dopplers = doppler + doppler_step * (np.arange(bins) - (bins - 1) / 2)
@@ -140,8 +142,14 @@ def _arrival(
     first_ms += -first_ms % _wait_ms(tuning)
     pieces = np.arange(grid.looks * grid.coherent_ms).reshape(grid.looks, -1)
     elapsed = (first_ms - now_ms + delay_ms + pieces + 0.5) * EPOCH / (1 - rate)
-    values = block.at(epoch_seconds(epoch) + elapsed.ravel())
+    readings = epoch_seconds(epoch) + elapsed.ravel()
+    values = block.at(readings)
     delay, _, phase, doppler, gain = (value[row].reshape(pieces.shape) for value in values)
+
+    # The noise of a look is its unit of power, so jammers show as a weaker signal.
+    sky, carrier = session.sky, block.rays[row].carrier
+    rise, _ = noise_rise(sky.scenario, sky.jammers, readings, carrier, tuning.detail.signal)
+    gain = gain / np.sqrt(rise.reshape(pieces.shape).mean(axis=1, keepdims=True))
 
     # A look's phase is that of its middle, which makes the bins' noise correlation real.
     from_middle = elapsed[0] - elapsed[0].mean()

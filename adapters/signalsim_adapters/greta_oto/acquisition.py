@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from signalsim import Acquisition, Simulator
 from signalsim_adapters.bindings import SignalChoice
+from signalsim_adapters.greta_oto.codes import REPLICAS
 from signalsim_adapters.tracking import audible_satellite
 
-SAMPLE_RATE = 2.046e6  # Hz, of the snapshot: two samples a chip
-
+_SAMPLE_RATE = 2.046e6  # Hz, of the snapshot: two samples a chip
 _SIGNALS = (("G", "L1CA", 1023), ("E", "E1", 4092), ("C", "B1C", 10230), ("G", "L1C", 10230))
 _SPAN_UNIT = 682  # half chips
 _FILTER_DELAY = 1.24  # half chips
@@ -18,7 +18,6 @@ _LAST_GPS_NUMBER = 32
 _SBAS_OFFSET = 13  # number 33 is S20
 _NOISE_MAGNITUDE = 64  # rms in 1 ms; the scale is not published, and firmware uses ratios
 _CLOCKS_PER_BLOCK = 100_000
-_REPLICAS = {1: "upper", 0: "bpsk", -1: "lower"}
 
 
 class Snapshot(NamedTuple):
@@ -33,12 +32,12 @@ class Search:
         self.coherent_ms = max(size >> 8 & 0x3F, 1)
         self.noncoherent = max(size >> 16 & 0x7F, 1)
         self.success_ratio = (9 + (size >> 24 & 7)) / 8
-        self.centre = ((target & 0xFFFFF ^ 0x80000) - 0x80000) * SAMPLE_RATE / 2**20
+        self.centre = ((target & 0xFFFFF ^ 0x80000) - 0x80000) * _SAMPLE_RATE / 2**20
         self.number = target >> 24 & 0x3F
         self.system, self.signal, self.code_length = _SIGNALS[target >> 30]
         self.span = max(code & 0x1F, 1)
         self.first_position = (code >> 8 & 0x1F) * _SPAN_UNIT
-        self.bin_step = (stride & 0x3FFFFF) * SAMPLE_RATE / 2**32 / _BINS
+        self.bin_step = (stride & 0x3FFFFF) * _SAMPLE_RATE / 2**32 / _BINS
         if self.signal == "L1CA" and self.number > _LAST_GPS_NUMBER:
             self.system, self.number = "S", self.number - _SBAS_OFFSET
 
@@ -52,7 +51,7 @@ class Search:
         found = simulator.acquire(
             audible_satellite(simulator, f"{self.system}{self.number:02d}", choice),
             self.signal,
-            replica=_REPLICAS[sideband],
+            replica=REPLICAS[sideband],
             doppler=middle,
             doppler_span=(_BINS * self.strides - 1) * self.bin_step,
             doppler_step=self.bin_step,

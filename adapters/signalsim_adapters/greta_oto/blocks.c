@@ -7,7 +7,6 @@
 #define HERTZ_PER_STEP (1000.0 * GO_BLOCK / 0x1p32)
 #define CHIP_RATE 1.023e6
 #define NOISE_SIGMA 625.0      /* of a dump, before both shifts */
-#define MEAN_MAGNITUDE 1.2533  /* of noise, in sigmas */
 #define PROMPT 4
 #define PROMPT_TAP (-2.0)      /* chips from correlator 0 */
 #define PI 3.14159265358979323846
@@ -170,11 +169,16 @@ static double *round_of(const channel *self)
     return &self->engine->rounds[self->number * 2 * GO_CORRELATORS];
 }
 
+static double noise_sigma(const channel *self)
+{
+    return NOISE_SIGMA / (1 << bits(self->words[GO_CORR_CONFIG], 1, 0));
+}
+
 static void begin_round(channel *self, int sign)
 {
     const double *piece = take_piece(self, 0), *data = take_piece(self, 1);
     double *round = round_of(self);
-    double scale = NOISE_SIGMA / (1 << bits(self->words[GO_CORR_CONFIG], 1, 0));
+    double scale = noise_sigma(self);
     for (int tap = 0; tap < GO_CORRELATORS; tap++) {
         double i = piece ? piece[2 * tap] : 0, q = piece ? piece[2 * tap + 1] : 0;
         double cosine = 1, sine = 0;
@@ -327,13 +331,19 @@ static void run_channel(channel *self)
     store(self);
 }
 
-static void smooth_noise_floor(go_engine *engine, const uint32_t *lowest_channel)
+/* Two chips ahead of the prompt, the first code's earliest tap hears noise and jammers alone. */
+static void smooth_noise_floor(const channel *lowest)
 {
-    double level = MEAN_MAGNITUDE * NOISE_SIGMA / (1 << bits(lowest_channel[GO_CORR_CONFIG], 1, 0));
+    go_engine *engine = lowest->engine;
+    const double *piece = lowest->pieces[0][0];
+    if (!piece)
+        return;
+    double level = noise_sigma(lowest) * sqrt(piece[0] * piece[0] + piece[1] * piece[1]);
     if (sa_whole(*engine->noise_floor + 0.5) != *engine->te_noise_floor)
         *engine->noise_floor = *engine->te_noise_floor;
     *engine->noise_floor +=
         (level - *engine->noise_floor) / (256 << 2 * bits(*engine->te_noise_config, 1, 0));
+    *engine->noise_floor = fmin(*engine->noise_floor, UINT16_MAX);
     *engine->te_noise_floor = (uint16_t)sa_whole(*engine->noise_floor + 0.5);
 }
 
@@ -375,7 +385,7 @@ static void process_block(void *context, const sa_dumps *dumps)
         channel self = {.engine = engine, .number = number, .words = &engine->channels[number * GO_WORDS]};
         memcpy(self.pieces, pieces[2 * number], sizeof self.pieces);
         if ((running & ((1u << number) - 1)) == 0)
-            smooth_noise_floor(engine, self.words);
+            smooth_noise_floor(&self);
         run_channel(&self);
     }
     count_block(engine);

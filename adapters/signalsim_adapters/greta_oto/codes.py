@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from signalsim import spreading_code
 
+REPLICAS = {1: "upper", 0: "bpsk", -1: "lower"}  # without a subcarrier, by the sideband tuned to
+
 _FIRST_G1_CHIPS = 0x3FF1
 _CHIPS_COMPARED = 64
 _L1C_INSERTION = (0, 1, 1, 0, 1, 0, 0)

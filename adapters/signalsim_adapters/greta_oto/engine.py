@@ -12,7 +12,7 @@ from signalsim_adapters import Engine, on_write
 from signalsim_adapters._kernel import ffi, lib
 from signalsim_adapters.bindings import SignalChoice
 from signalsim_adapters.greta_oto.acquisition import Search, Snapshot, blocks_needed
-from signalsim_adapters.greta_oto.codes import Code, code_of
+from signalsim_adapters.greta_oto.codes import REPLICAS, Code, code_of
 from signalsim_adapters.tracking import audible_satellite
 
 _SAMPLE_RATE = 1000 * lib.GO_BLOCK
@@ -20,7 +20,7 @@ _CHIP_RATE = 1.023e6
 _PIECE = 1023  # chips
 _PROMPT = 4
 _SEARCHES, _SEARCH_WORDS = 32, 8
-_REPLICAS = {1: "upper", 0: "bpsk", -1: "lower"}
+_CA_GENERATOR = {"TE_POLYNOMIAL": 0x00E98204, "TE_CODE_LENGTH": 0x00FFC000}
 _REGISTERS_OF_A_BLOCK = (
     *("BB_ENABLE", "MEAS_NUMBER", "MEAS_COUNT", "INTERRUPT_FLAG", "REQUEST_COUNT", "TICK_COUNT"),
     *("TE_FIFO_READ_ADDR", "TE_FIFO_WRITE_ADDR", "TE_CHANNEL_ENABLE", "TE_COH_DATA_READY"),
@@ -96,11 +96,10 @@ class GretaOto(Engine):
         chip = math.floor(tuning.code_phase - self[f"{name}.PRN_CODE.JUMP"] / 2)
         if abs(tuning.code_freq - _CHIP_RATE) > 0.1 * _CHIP_RATE:
             register, cause = "CODE_FREQ", "the rate is over 10 % off the signal's"
+        elif chip >= tuning.code_length:
+            register, cause = "PRN_COUNT", "the chip index is beyond the code"
         elif words[lib.GO_DUMP_LENGTH] != _PIECE or dump_count != chip % _PIECE:
-            register, cause = (
-                "DUMP_LENGTH",
-                "only dumps at each 1023rd chip of the code are modelled",
-            )
+            register, cause = "DUMP_LENGTH", "only dumps at each 1023rd chip are modelled"
         elif tuning.boc and tuning.code_length == _PIECE:
             register, cause = "CORR_CONFIG", "a C/A code with a subcarrier is not modelled"
         else:
@@ -110,8 +109,8 @@ class GretaOto(Engine):
 
     def _open(self, number: int, tuning: Any) -> None:
         first, second = self._state_buffer[number, [lib.GO_PRN_CONFIG, lib.GO_PRN_CONFIG2]].tolist()
-        code, taps = code_of(first), list(tuning.taps)
-        replica = "boc11" if tuning.boc else _REPLICAS[tuning.sideband]
+        code, taps = self._generated(first), list(tuning.taps)
+        replica = "boc11" if tuning.boc else REPLICAS[tuning.sideband]
         shared: dict[str, Any] = {"replica": replica, "integration_ms": 1, "prompt": taps[_PROMPT]}
         channel = self.channels[_names(number)[0]] = self.simulator.open_channel(
             self._audible(code),
@@ -133,10 +132,16 @@ class GretaOto(Engine):
                 share_nco_with=channel,
                 **shared,
             )
-        # A slew, unlike a jump, keeps the piece in progress: its dump is due in any case.
-        pieces, chips = divmod(tuning.code_phase % tuning.code_length, _PIECE)
-        channel.jump(chips=pieces * _PIECE)
-        channel.slew(chips)
+        _place_code(channel, tuning)
+
+    def _generated(self, config: int) -> Code:
+        code = code_of(config)
+        for register, value in _CA_GENERATOR.items():
+            if code.signal == "L1CA" and self[register] != value:
+                cause = f"only the C/A code's {value:#010x} is modelled, so noise alone is heard"
+                self.report("unsupported", register, cause)
+                return code._replace(satellite=None)
+        return code
 
     def _audible(self, code: Code) -> str:
         choice = SignalChoice(code.system, code.signal, code.component)
@@ -148,12 +153,12 @@ class GretaOto(Engine):
             channel.set_taps(list(tuning.taps))
         channel.jump(cycles=math.remainder(tuning.carrier_phase - before.carrier_phase, 1))
         chips = math.remainder(tuning.code_phase - before.code_phase, tuning.code_length)
-        if chips > 0 or before.code_phase % _PIECE + chips >= 0:
+        # Swallowed ticks never bring a round of dumps back.
+        swallowed = chips < 0 and chips == self[f"CHANNEL[{number}].PRN_CODE.JUMP"] / 2
+        if swallowed or 0 <= before.code_phase % _PIECE + chips < _PIECE:
             channel.slew(chips)
-        elif self[f"CHANNEL[{number}].PRN_CODE.JUMP"]:
-            channel.slew(chips)  # swallowed ticks never bring a dump round again
         else:
-            channel.jump(chips=chips)
+            _place_code(channel, tuning)
 
     # The FIFO. In lockstep it is read as fast as it is written, and never overflows.
 
@@ -245,6 +250,13 @@ class GretaOto(Engine):
             self._search_buffer[:, 4:] = self._results
             self["AE_STATUS.FINISHED"] = self["INTERRUPT_FLAG.ACQUISITION"] = 1
         self._set_alarm()
+
+
+def _place_code(channel: Channel, tuning: Any) -> None:
+    """Begins the piece and slews into it, because its dump is due however little of it is left."""
+    pieces, chips = divmod(tuning.code_phase % tuning.code_length, _PIECE)
+    channel.set_nco(code_phase=pieces * _PIECE)
+    channel.slew(chips)
 
 
 def _tuning(words: Any) -> Any:
