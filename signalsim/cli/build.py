@@ -27,12 +27,22 @@ def command(
     flags: Annotated[
         bool, typer.Option("--flags", help="Only print the flags for your own compiler command.")
     ] = False,
+    install: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Only put the client there, for CMake or pkg-config."),
+    ] = None,
 ) -> None:
     """Compile a tracking loop against the C client, ready for gdb."""
     from signalsim.cosim import compiler
 
     if flags:
         typer.echo(shlex.join((*compiler.compile_flags(), *compiler.link_flags(shared=shared))))
+        return
+    if install:
+        from signalsim.cosim.installation import install_client
+
+        install_client(install)
+        typer.echo(f"Installed the C client in {install}.")
         return
     words = words or []
     first_flag = next((at for at, word in enumerate(words) if word.startswith("-")), len(words))

@@ -14,6 +14,7 @@ import zmq
 from signalsim import InputError, Simulator
 from signalsim.cosim import compiler
 from signalsim.cosim.in_process import run_library
+from signalsim.cosim.installation import install_client
 from signalsim.cosim.launch import private_endpoint
 from signalsim.cosim.options import Options
 from signalsim.cosim.session import Session
@@ -22,6 +23,15 @@ from support.lockstep import EXAMPLE, SIGNALSIM, at_rest, run, serving
 TOUR = Path(__file__).with_name("client_tour.c")
 CONNECT = "signalsim *sim = signalsim_connect(NULL); if (!sim) return 9;"
 OPEN = 'signalsim_open_channel(sim, &(signalsim_config){.satellite="G14", .signal="L1CA"}, NULL);'
+SMALLEST_LOOP = """#include <signalsim.h>
+int main(void) { return signalsim_step(signalsim_connect(0), 0, 0); }
+"""
+CMAKE_PROJECT = """cmake_minimum_required(VERSION 3.16)
+project(loop C)
+find_package(signalsim REQUIRED)
+add_executable(loop loop.c)
+target_link_libraries(loop signalsim::signalsim)
+"""
 
 
 def with_l5():
@@ -207,14 +217,30 @@ def test_the_libzmq_in_pyzmqs_wheel_serves_when_the_system_has_none(compile_main
 
 def test_the_printed_flags_build_a_loop_in_c_and_in_cplusplus(tmp_path, program):
     flags = shlex.split(run(*SIGNALSIM, "build", "--flags").stdout)
-    source = (
-        "#include <signalsim.h>\nint main() { return signalsim_step(signalsim_connect(0), 0, 0); }"
-    )
     for name, command in (("a.c", "cc"), ("a.cpp", program("c++"))):
-        (tmp_path / name).write_text(source)
+        (tmp_path / name).write_text(SMALLEST_LOOP)
         run(command, "-Wall", "-Wextra", "-Wpedantic", "-Werror", name, *flags, cwd=tmp_path)
         with serving() as server:
             run(tmp_path / "a.out", SIGNALSIM_ENDPOINT=server.endpoint)
+
+
+@pytest.mark.parametrize("libzmq", ["the system's", "pyzmq's"])
+def test_cmake_and_pkg_config_find_the_installed_client(tmp_path, program, monkeypatch, libzmq):
+    if libzmq == "pyzmq's":
+        monkeypatch.setattr(compiler, "_system_has_libzmq", lambda: False)
+    (tmp_path / "loop.c").write_text(SMALLEST_LOOP)
+    (tmp_path / "CMakeLists.txt").write_text(CMAKE_PROJECT)
+    install_client(tmp_path / "first")
+    prefix = (tmp_path / "first").rename(tmp_path / "moved here")
+
+    run(program("cmake"), "-S", ".", "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}", cwd=tmp_path)
+    run(program("cmake"), "--build", "build", cwd=tmp_path)
+    found = {"PKG_CONFIG_PATH": str(prefix / "lib" / "pkgconfig")}
+    flags = run(program("pkg-config"), "--cflags", "--libs", "signalsim", **found).stdout
+    run("sh", "-c", f"${{CC:-cc}} loop.c {flags}", cwd=tmp_path)
+    with serving() as server:
+        for built in ("build/loop", "a.out"):
+            run(tmp_path / built, SIGNALSIM_ENDPOINT=server.endpoint)
 
 
 def test_a_failed_build_shows_the_compilers_message_and_keeps_the_old_program(compile_main):
