@@ -102,7 +102,7 @@ class ChannelBank:
         self._seed = seed
         self._watching = watch
         self._backend = backend
-        self._interference = interference
+        self.interference = interference
         self._block: KernelBlock | None = None
 
     @property
@@ -250,7 +250,7 @@ class ChannelBank:
             context, heard = self._backend.attach(slot.tuning, block)
         for ray in heard:
             block.load_symbols(ray)
-        interference = self._interference(slot.tuning, block) if self._interference else ffi.NULL
+        interference = self.interference(slot.tuning, block) if self.interference else ffi.NULL
         slot.link_memory = context, ffi.new("int32_t[]", heard), interference
         slot.tuning_memory[0].interference = interference
         slot.tuning_memory[0].backend = ffi.cast("void *", context)

@@ -13,6 +13,7 @@ from correlator_model.writes import WRITE_BYTES, RefusedWriteError
 from signalsim.cosim.breakpoints import Breakpoint, Breakpoints
 from signalsim.cosim.engines import Attachment
 from signalsim.cosim.faults import FaultySky
+from signalsim.cosim.jammers import JammerHearing
 from signalsim.cosim.metrics import Metrics, plain_watch
 from signalsim.cosim.operations import find_operation
 from signalsim.cosim.options import Options
@@ -60,6 +61,7 @@ class Session:
             origin_ms=self.sky.start.milliseconds,
             watch=bool(options.metrics),
             backend=_backend(self.sky, options),
+            interference=_jammers(self.sky, options),
         )
         self.truth = TruthReader(self.supply, self.bank)
         self.vehicle = Vehicle(self.sky)
@@ -108,7 +110,7 @@ class Session:
         if self._recorder:
             self._recorder.step(first_epoch, kernel.epoch, dumps)
         if self._pacer:
-            self._wait(self._pacer.due(kernel.epoch - first_epoch, started))
+            self._wait(self._pacer.due(first_epoch, kernel.epoch, started))
         return dumps
 
     def close(self) -> None:
@@ -152,6 +154,7 @@ class Session:
         if self.sky.trajectory is not self.vehicle.live:
             self.sky = Sky(self.sky.scenario, self.sky.seed, self.vehicle.live)
             self.supply.follow(self.sky, _LIVE_BLOCK_EPOCHS)
+            self.bank.interference = _jammers(self.sky, self.options)
         self.rays_changed()
 
     def add_breakpoint(self, condition: str) -> None:
@@ -232,6 +235,11 @@ class Session:
             "noise": bool(self.options.noise),
             "backend": self.options.backend,
         }
+
+
+def _jammers(sky: Sky, options: Options) -> JammerHearing | None:
+    """Samples hold the jammers already."""
+    return JammerHearing(sky) if sky.jammers and options.backend != "samples" else None
 
 
 def _backend(sky: Sky, options: Options) -> Backend | None:

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from signalsim import InputError, Simulator
+from signalsim import InputError, SignalSimWarning, Simulator
 from support.lockstep import at_rest, follow, open_on_truth
 
 SATELLITE = "G14"
@@ -268,6 +268,14 @@ def test_a_damaged_snapshot_is_refused_or_runs(snapshot_and_run, choice, value):
     before = sim.epoch
     sim.step(40)
     assert [each.last_epoch for each in sim.metrics()] == [before + 40] * len(sim.channels)
+
+
+def test_a_step_that_comes_late_for_the_pace_is_reported():
+    sim = Simulator(at_rest(), pace=1)
+    sim.step(3)
+    time.sleep(0.15)
+    with pytest.warns(SignalSimWarning, match="from epoch 3 came .* late"):
+        sim.step()
 
 
 def test_pacing_never_runs_ahead_of_real_time():

@@ -40,8 +40,9 @@ def effective_cn0_error(kind, backend, seconds):
 
 @pytest.mark.parametrize("backend", ["model", pytest.param("samples", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", CLOSED_FORMS)
-def test_effective_cn0_meets_the_closed_form(kind, backend):
-    assert abs(effective_cn0_error(kind, backend, 0.2)) < 0.5
+def test_effective_cn0_meets_the_closed_form(kind, backend, figures):
+    figures["error, dB"] = error = effective_cn0_error(kind, backend, 0.2)
+    assert abs(error) < 0.5
 
 
 @pytest.mark.parametrize("line", [1, 42, -300])
@@ -59,9 +60,11 @@ def test_a_tone_passes_through_a_line_of_the_code(line):
 
 
 @pytest.mark.parametrize("kind", WAVES)
-def test_waves_give_the_dumps_that_their_samples_give(kind):
+def test_waves_give_the_dumps_that_their_samples_give(kind, figures):
     jammer = {**KINDS[kind], "start": 0.0034}
-    assert difference(jammed(received(jammer, 90), seconds=0.06, sampleFreq=FINE_RATE)) < 0.07
+    error = difference(jammed(received(jammer, 90), seconds=0.06, sampleFreq=FINE_RATE))
+    figures["RMS difference, %"] = 100 * error
+    assert error < 0.07
 
 
 @pytest.mark.slow
@@ -70,7 +73,7 @@ def test_waves_give_the_dumps_that_their_samples_give(kind):
     [("E", "E1"), ("G", "L1C"), ("G", "L2C"), ("G", "L2P"), ("G", "L5"), ("E", "E5"), ("R", "G1")],
     ids=lambda key: key[1],
 )
-def test_waves_agree_with_samples_on_other_replicas(signal):
+def test_waves_agree_with_samples_on_other_replicas(signal, figures):
     signal = system_signal(*signal)
     megahertz = signal.carrier / 1e6 + (15.1 if signal.name == "E5" else 0.31)
     rate = 900.0003 if signal.chip_rate > 1e7 else 150.0003
@@ -79,7 +82,9 @@ def test_waves_agree_with_samples_on_other_replicas(signal):
     for kind in ("cw", "swept"):
         given = jammed(received({**KINDS[kind], "frequency": megahertz}, 90), **keys)
         channel = {"secondary_chip": 3} if signal.name == "L5" else {}
-        assert difference(given, signal.name, (0.1, 0, -9.3), channel) < 0.07
+        error = difference(given, signal.name, (0.1, 0, -9.3), channel)
+        figures[f"{kind}: RMS difference, %"] = 100 * error
+        assert error < 0.07
 
 
 def test_waves_agree_with_samples_behind_a_filter_in_motion_and_under_a_restless_nco():
@@ -102,11 +107,12 @@ def test_waves_agree_with_samples_behind_a_filter_in_motion_and_under_a_restless
 
 
 @pytest.mark.parametrize("kind", NOISES)
-def test_noise_has_the_covariance_that_its_samples_give(kind):
+def test_noise_has_the_covariance_that_its_samples_give(kind, figures):
     given = jammed(received(KINDS[kind], 90), seconds=1, sampleFreq=4.1)
     model, samples = (
         iq.T @ iq.conj() / len(iq) for iq in (dumps_of(given), dumps_of(given, backend="samples"))
     )
+    figures["largest difference, %"] = 100 * np.abs(model - samples).max() / model[0, 0].real
     assert np.abs(model - samples).max() < 4 * np.sqrt(2 / 1000) * model[0, 0].real
 
 
