@@ -86,8 +86,7 @@ class Command:
             private_endpoint() as endpoint,
             Server(stage.scenario, stage.options, endpoint, on_finish=finished.append) as server,
         ):
-            clients = server._clients.values()
-            stage.sessions = lambda: [*finished, *(each.responder.session for each in clients)]
+            stage.sessions = lambda: [*finished, *server.sessions]
             return serve_command(server, [*self.words, *as_arguments(parameters)])
 
 

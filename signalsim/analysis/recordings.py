@@ -119,24 +119,25 @@ class Recording:
             scanner = msgpack.Unpacker(
                 ahead, read_size=_READ_BYTES, max_buffer_size=MAX_ENTRY_BYTES
             )
-            start = 0
-            while True:
+            size = os.fstat(file.fileno()).st_size
+            start, zeros_from = 0, _start_of_last_zeros(file, size)
+            while start < zeros_from:
                 try:
                     scanner.skip()
                 except msgpack.OutOfData:
                     break
                 except (msgpack.UnpackException, ValueError):
                     raise self._damaged(start) from None
-                if scanner.tell() - start > MAX_ENTRY_BYTES:
+                end = scanner.tell()
+                if end - start > MAX_ENTRY_BYTES:
                     raise self._damaged(start)
-                packed = file.read(scanner.tell() - start)
-                # A power cut can leave zeros in place of the last blocks.
-                if packed == b"\0" and _only_zeros_follow(file):
+                # A power cut can leave zeros in place of the last blocks, from within any entry.
+                if zeros_from < end < size:
                     break
-                yield start, packed
-                start += len(packed)
-            if start and (left := file.seek(0, os.SEEK_END) - start):
-                warn(f"{self.path} is cut off; its last {left} bytes are left out")
+                yield start, file.read(end - start)
+                start = end
+            if 0 < start < size:
+                warn(f"{self.path} is cut off; its last {size - start} bytes are left out")
 
     def _open(self) -> BinaryIO:
         try:
@@ -182,5 +183,8 @@ def _has_text_keys(content: Any) -> bool:
     return all(isinstance(key, str) for key in content)
 
 
-def _only_zeros_follow(file: BinaryIO) -> bool:
-    return not any(block.strip(b"\0") for block in iter(lambda: file.read(_READ_BYTES), b""))
+def _start_of_last_zeros(file: BinaryIO, size: int) -> int:
+    for start in reversed(range(0, size, _READ_BYTES)):
+        if block := os.pread(file.fileno(), min(_READ_BYTES, size - start), start).rstrip(b"\0"):
+            return start + len(block)
+    return 0

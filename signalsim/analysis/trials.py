@@ -101,6 +101,6 @@ def _failure_of(trial: Trial, stage: Stage) -> str | None:
     return f"exited with status {status}" if status else None
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=1)
 def _scenario(text: str) -> Scenario:
     return Scenario.from_dict(json.loads(text))

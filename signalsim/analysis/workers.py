@@ -15,6 +15,7 @@ import threading
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
+from pathlib import Path
 from typing import BinaryIO, NoReturn, Self
 
 from signalsim.analysis.loops import Stage
@@ -23,6 +24,7 @@ from signalsim.errors import InputError, RunError, SignalSimError
 
 MAX_OUTPUT_BYTES = 2**20  # of what a loop prints, the end is kept
 
+_MOST_STORED_BYTES = 64 * MAX_OUTPUT_BYTES
 _LOOK_EVERY = 0.05  # s
 _START = (
     "import sys; sys.path[:] = sys.argv[2:]; from {} import supervise; supervise(int(sys.argv[1]))"
@@ -83,7 +85,7 @@ def supervise(descriptor: int) -> None:
     master = Connection(descriptor)
     with tempfile.TemporaryDirectory(prefix="signalsim-") as folder:
         tempfile.tempdir = folder
-        with tempfile.TemporaryFile("w+b", buffering=0) as output:
+        with Path(folder, "output").open("a+b", buffering=0) as output:
             runner = _Runner(master, output)
             try:
                 while True:
@@ -112,8 +114,7 @@ class _Runner:
             failure = describe_signal(-reply) if reply < 0 else f"exited with status {reply}"
             reply = Outcome(max(self._epoch[0], 0), failure=failure, is_epoch_exact=False)
         if isinstance(reply, Outcome):
-            self._output.seek(max(self._output.seek(0, os.SEEK_END) - MAX_OUTPUT_BYTES, 0))
-            reply.output = self._output.read().decode(errors="replace")
+            reply.output = self._last_output().decode(errors="replace")
         return reply
 
     def stop(self) -> int:
@@ -130,7 +131,7 @@ class _Runner:
         """The runner's reply, or its exit code if it died."""
         if not self._process:
             self._fork()
-        self._output.truncate(self._output.seek(0))
+        self._output.truncate(0)
         self._epoch[0] = -1
         try:
             self._connection.send_bytes(request)
@@ -148,11 +149,23 @@ class _Runner:
         """False if the loop hangs, or if the master has left."""
         epoch, since = -1, time.monotonic()
         while not (ready := wait([self._connection, self._master], _LOOK_EVERY)):
+            self._shorten_output()
             if self._epoch[0] != epoch or epoch < 0:
                 epoch, since = self._epoch[0], time.monotonic()
             elif timeout and time.monotonic() - since > timeout:
                 return False
         return self._connection in ready
+
+    def _last_output(self) -> bytes:
+        size = os.fstat(self._output.fileno()).st_size
+        return os.pread(self._output.fileno(), MAX_OUTPUT_BYTES, max(size - MAX_OUTPUT_BYTES, 0))
+
+    def _shorten_output(self) -> None:
+        """A loop that prints as it hangs would fill the disk."""
+        if os.fstat(self._output.fileno()).st_size > _MOST_STORED_BYTES:
+            kept = self._last_output()
+            self._output.truncate(0)
+            self._output.write(kept)
 
     def _fork(self) -> None:
         self._connection, theirs = Pipe()

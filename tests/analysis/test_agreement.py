@@ -6,7 +6,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from signalsim.analysis.agreement import Comparison
+from signalsim.analysis.agreement import MODELS, Comparison
 from signalsim.cli import verify
 from signalsim.ifdata import main_lobe, title
 from signalsim.signals import CATALOGUE, system_signal
@@ -21,25 +21,30 @@ def holding_rate(signal):
 
 
 @pytest.mark.parametrize("signal", CATALOGUE, ids=title)
-def test_noise_free_dumps_agree(signal):
+def test_noise_free_dumps_agree(signal, figures):
     given = scenario(0.045, sampleFreq=holding_rate(signal), systemSelect=selection(signal))
     agreements = list(Comparison(given).dumps(signal))
     assert {each.role for each in agreements} == {part.role for part in signal.components}
     for agreement in agreements:
+        figures[f"{agreement.role}, % of the peak"] = 100 * agreement.error("code")
         assert agreement.errors("code").max() < 0.007
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("key", "rate"), [(("G", "L1CA"), 10), (("E", "E1"), 25)])
-def test_closed_loop_jitter_agrees_under_a_full_sky(key, rate):
+def test_closed_loop_jitter_agrees_under_a_full_sky(key, rate, figures):
     signal = system_signal(*key)
     given = scenario(12, 45, sampleFreq=rate, systemSelect=selection(signal))
     agreement = Comparison(given).loops(signal, 12)
-    print(title(signal), agreement.jitter, agreement.excess("code"), agreement.excess("ideal"))
+    for model in MODELS:
+        for name, excess in agreement.excess(model)._asdict().items():
+            figures[f"{name} jitter over that on samples, correlation {model}, %"] = 100 * excess
+    figures["by chance, %"] = 100 * agreement.chance
     assert agreement.channels >= 9
     assert agreement.excess("code") == pytest.approx((0, 0), abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_command_reports_and_plots(tmp_path):
     path = tmp_path / "sky.json"
     path.write_text(json.dumps(content(1.0, sampleFreq=5)))

@@ -14,7 +14,7 @@ from signalsim.analysis.sweeps.plan import Plan
 from signalsim.analysis.sweeps.scores import Scoring
 from signalsim.analysis.trials import Trial
 from signalsim.analysis.workers import Worker
-from signalsim.errors import InputError, RunError, SignalSimError
+from signalsim.errors import InputError, RunError, SignalSimError, warn
 
 _CONNECT_TIMEOUT = 20  # s
 _LARGEST_BATCH = 10  # trials, which share the cost of one task
@@ -42,6 +42,8 @@ def run_on_cluster(
         raise RunError(f"no Dask scheduler answers at {address}") from None
     with client:
         try:
+            if not client.nthreads():
+                warn(f"the scheduler at {address} has no workers yet; waiting for one")
             yield from _gather(client, plan, numbers)
         except SignalSimError:
             raise

@@ -1,13 +1,12 @@
 """The trials that an unfinished sweep has done: a line of JSON each, after one that heads them."""
 
 import json
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
 from typing import BinaryIO
-
-from pydantic import TypeAdapter
 
 from signalsim.analysis.sweeps.scores import Score
 from signalsim.errors import InputError, RunError
@@ -23,33 +22,28 @@ class Journal:
     def __init__(self, file: BinaryIO, path: Path) -> None:
         self._file, self._path = file, path
 
-    def read(self, fingerprint: str, trials: int) -> dict[int, Score]:
-        """What was done before. A line that was cut off is dropped, and its trial done again."""
+    def read(self, fingerprint: str) -> dict[int, Score]:
+        """What was done before. A damaged or cut line is passed over, and its trial done again."""
         heading = _line([MAGIC, FORMAT_VERSION, fingerprint])
         self._file.seek(0)
-        found = self._file.readline(_LONGEST_LINE)
-        if not heading.startswith(found):
-            cause = "this is left from an unfinished sweep with another loop, settings or version"
+        line = self._file.readline(_LONGEST_LINE)
+        if not heading.startswith(line):
+            cause = "this is damaged, or left from a sweep with another loop, settings or version"
             raise InputError(cause, remedy=_START_AFRESH, file=self._path)
-        scores, end = {}, len(found) if found == heading else 0
-        checker = TypeAdapter(Score)
-        while (line := self._file.readline(_LONGEST_LINE)).endswith(b"\n"):
-            try:
-                number, *fields = json.loads(line)
-                if number not in range(trials):
-                    raise ValueError(number)
-                names = Score.__dataclass_fields__
-                scores[int(number)] = checker.validate_python(dict(zip(names, fields, strict=True)))
-            except (ValueError, TypeError, RecursionError):
-                break
-            end += len(line)
-        self._file.truncate(end)
-        if not end:
-            self._write(heading)
+        self._write(heading[len(line) :])
+        scores, is_cut = {}, False
+        while line := self._file.readline(_LONGEST_LINE):
+            is_cut = not line.endswith(b"\n")
+            with suppress(ValueError, TypeError, RecursionError):
+                number, *fields, _ = json.loads(line)
+                if line == _trial_line(number, *fields):
+                    scores[number] = Score(*fields)
+        if is_cut:
+            self._write(b"\n")
         return scores
 
     def add(self, number: int, score: Score) -> None:
-        self._write(_line([number, *astuple(score)]))
+        self._write(_trial_line(number, *astuple(score)))
 
     def _write(self, line: bytes) -> None:
         try:
@@ -85,6 +79,11 @@ def open_journal(folder: Path) -> Iterator[Journal]:
                 path.unlink()
             raise
         path.unlink()
+
+
+def _trial_line(*fields: object) -> bytes:
+    """It ends in a checksum, because a changed digit would go into the results unseen."""
+    return _line([*fields, zlib.crc32(_line([*fields]))])
 
 
 def _line(content: list[object]) -> bytes:

@@ -36,7 +36,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """Trials go through all points for one seed, then for the next."""
+    """Trials go through all seeds of one point first, so that a worker can keep its scenario."""
 
     loop: Loop
     scenario: Scenario
@@ -65,14 +65,9 @@ class Plan:
             for parameters in _combinations(self.parameters)
         ]
 
-    def place(self, number: int) -> tuple[Point, int]:
-        """A trial's point and seed."""
-        seed, point = divmod(number, len(self.points))
-        return self.points[point], self.seeds[seed]
-
     def trial(self, number: int) -> Trial:
-        point, seed = self.place(number)
-        options = replace(self.options, seed=seed)
+        point = self.points[number // len(self.seeds)]
+        options = replace(self.options, seed=self.seeds[number % len(self.seeds)])
         return Trial(self.loop, point.scenario_json, options, point.parameters, self.timeout)
 
     def check(self) -> None:

@@ -47,7 +47,7 @@ class Sweep:
     def of(cls, plan: Plan, scores: list[Score], theories: list[Theory | None]) -> "Sweep":
         table, trials = [], []
         for index, (point, theory) in enumerate(zip(plan.points, theories, strict=True)):
-            own = scores[index :: len(plan.points)]
+            own = scores[index * len(plan.seeds) : (index + 1) * len(plan.seeds)]
             place = point.values | point.parameters
             table.append(place | _statistics(own, theory))
             trials += [

@@ -76,7 +76,7 @@ def _score_trials(
     processes: int | None,
     progress: Callable[[float], None],
 ) -> list[Score]:
-    scores = journal.read(plan.fingerprint, len(plan)) if journal else {}
+    scores = journal.read(plan.fingerprint) if journal else {}
     missing = [number for number in range(len(plan)) if number not in scores]
     if scheduler:
         running = run_on_cluster(plan, missing, scheduler)
