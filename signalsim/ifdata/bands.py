@@ -1,6 +1,7 @@
 """Which part of the spectrum is sampled, and which signals it holds."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
@@ -35,6 +36,7 @@ class Band:
     gain: float = 1.0  # of amplitude
     bandwidth: float | None = None  # of the front-end filter about `center`, two-sided
     label: str = ""  # tells the bands of one scenario apart
+    twins: frozenset[Signal] = frozenset()  # left out, because another signal has their codes
 
     @property
     def mixer(self) -> Fraction:
@@ -60,12 +62,16 @@ class Band:
         low, high = self.edges
         return low < carrier < high and signal.chip_rate <= MOST_CHIPS_PER_SAMPLE * self.rate
 
+    def carries(self, signal: Signal, carrier: float) -> bool:
+        """Whether the signal's rays are put into the samples."""
+        return self.holds(signal, carrier) and signal not in self.twins
+
     def signals(self, scenario: Scenario) -> list[Signal]:
-        """The selected signals of which the band holds some carrier."""
+        """The selected signals that are in the samples, on some carrier."""
         return [
             signal
             for signal in scenario.signals
-            if any(self.holds(signal, carrier) for carrier in _carriers(signal))
+            if any(self.carries(signal, carrier) for carrier in _carriers(signal))
         ]
 
 
@@ -83,9 +89,7 @@ def scenario_bands(scenario: Scenario, default_format: str) -> list[Band]:
     ] or [_band(scenario, shared, default_format, "output")]
     for signal in scenario.signals:
         _warn_of_misfit(signal, bands)
-    for band in bands:
-        _warn_of_twins(band.signals(scenario))
-    return bands
+    return [_without_sidebands(band, band.signals(scenario)) for band in bands]
 
 
 def sampled_bands(scenario: Scenario) -> list[Band]:
@@ -100,7 +104,9 @@ def ample_band(scenario: Scenario, carrier: float) -> Band:
     bandwidth = (scenario.receiver.bandwidth or 0.0) * 1e6
     rate = max(_LOWEST_AMPLE_RATE, 2.5 * bandwidth, *(4.8 * main_lobe(each) for each in near))
     keys = {"sample_freq": math.ceil(rate / 1e6), "center_freq": carrier / 1e6, "label": carrier}
-    return _band(scenario, keys, "CF32", "output")
+    band = _band(scenario, keys, "CF32", "output")
+    twins = {each for pair in _overlaps(scenario.signals) if {*pair} & {*near} for each in pair}
+    return replace(band, twins=frozenset(twins - {*near}))
 
 
 @cache
@@ -210,11 +216,18 @@ def _warn_of_misfit(signal: Signal, bands: list[Band]) -> None:
             )
 
 
-def _warn_of_twins(signals: list[Signal]) -> None:
+def _overlaps(signals: Iterable[Signal]) -> Iterator[tuple[Signal, Signal]]:
+    """Each signal that is a sideband of another, with that other."""
     for part, whole in permutations(signals, 2):
-        codes, all_codes = ({each.code for each in one.components} for one in (part, whole))
-        if codes < all_codes:
-            warn(
-                f"{title(whole)} already contains {part.name}, which is now in the samples twice; "
-                "select one or the other"
-            )
+        if {each.code for each in part.components} < {each.code for each in whole.components}:
+            yield part, whole
+
+
+def _without_sidebands(band: Band, signals: list[Signal]) -> Band:
+    overlaps = dict(_overlaps(signals))
+    for part, whole in overlaps.items():
+        warn(
+            f"{title(whole)} already contains {part.name}, which is not added to the samples "
+            "again; select one or the other"
+        )
+    return replace(band, twins=frozenset(overlaps))

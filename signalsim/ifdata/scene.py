@@ -101,5 +101,5 @@ def rows_in_band(block: RayBlock, band: Band) -> list[int]:
     return [
         row
         for row, ray in enumerate(block.rays)
-        if band.holds(find_signal(*source_of(ray)), ray.carrier)
+        if band.carries(find_signal(*source_of(ray)), ray.carrier)
     ]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, BinaryIO, Literal
 
 from signalsim.errors import InputError, RunError
 from signalsim.files import atomic_output
@@ -15,6 +15,7 @@ from signalsim.files import atomic_output
 Send = Callable[[Any], object]  # takes a buffer of bytes
 
 _QUEUED_MESSAGES = 4
+_MOST_CACHED = 2**24  # bytes
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,32 @@ class Destination:
 @contextmanager
 def _file(name: str) -> Iterator[Send]:
     with atomic_output(Path(name)) as file:
+        cached = 0
 
         def send(block: Any) -> None:
+            nonlocal cached
             try:
                 file.write(block)
                 file.flush()
             except OSError as error:
                 # Here, or another band's file would take the blame.
                 raise RunError(f"{name}: writing failed: {error.strerror or error}") from error
+            cached += len(block)
+            if cached >= _MOST_CACHED:
+                cached = 0
+                _release_cache(file)
 
         yield send
+
+
+def _release_cache(file: BinaryIO) -> None:
+    """Have the system write the file out and reuse its pages, without waiting for that.
+
+    Taking fresh pages for gigabytes costs more than making the samples, and evicts all else.
+    """
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):  # a pipe has no cache
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 @contextmanager

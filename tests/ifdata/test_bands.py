@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from signalsim import InputError, SignalSimWarning
+from signalsim import IfSamples, InputError, SignalSimWarning, Simulator
 from signalsim.ifdata import scenario_bands
 from signalsim.ifdata.bands import main_lobe
 from signalsim.signals import system_signal
@@ -37,7 +38,6 @@ def test_the_centre_defaults_to_the_signals_and_a_real_if_to_a_quarter_of_the_ra
         ({"systemSelect": selection(CA, L5), "centerFreq": 1575.42}, "GPS L5 .* is left out"),
         ({"systemSelect": selection(E1)}, "Galileo E1 .* aliases"),
         ({"systemSelect": selection(G1), "sampleFreq": 4}, "frequency channels outside"),
-        ({"systemSelect": selection(E5, E5A), "sampleFreq": 60}, "E5a, which is now in .* twice"),
         ({"sampleFreq": 4.092}, "multiple of the chip rate"),
         ({"sections": {"receiver": {"bandwidth": 20}}}, "filtered to 2.6 MHz"),
     ],
@@ -55,7 +55,8 @@ def test_what_does_not_fit_is_reported(keys, message):
         ({"sampleFreq": None}, '"sampleFreq" is missing'),
         ({"sampleFreq": 2_600_000}, "sampleFreq"),
         ({"real": True, "ifFreq": 0}, "ifFreq"),
-        ({"sections": {"receiver": {"bandwidth": 0.001}}}, "too narrow"),
+        ({"sections": {"receiver": {"bandwidth": 0.001}}}, "at least 0.1"),
+        ({"sections": {"receiver": {"bandwidth": 0.1}}, "sampleFreq": 200}, "too narrow"),
         ({"bands": [{"label": "a"}, {"label": "A"}]}, "two bands"),
         ({"bands": [{"label": "../a"}]}, "label"),
         ({"bands": [{}, {"centerFreq": 1200}]}, r"bands\[1\]"),
@@ -71,3 +72,21 @@ def test_bands_inherit_from_the_output():
     first, second = bands(systemSelect=selection(CA, L5), format="IQ16", gain=-20, bands=own)
     assert (first.label, first.rate, first.format_name, first.gain) == ("1", 2.6e6, "IQ16", 0.1)
     assert (second.label, second.rate, second.format_name, second.gain) == ("2", 24e6, "IQ2", 0.1)
+
+
+def test_e5_is_in_the_samples_once_when_a_sideband_is_selected_too():
+    whole = IfSamples(scenario(systemSelect=selection(E5), sampleFreq=60))
+    with pytest.warns(SignalSimWarning, match="E5 already contains E5a"):
+        both = IfSamples(scenario(systemSelect=selection(E5, E5A), sampleFreq=60))
+    assert np.array_equal(both.read(0, 5000), whole.read(0, 5000))
+
+
+@pytest.mark.parametrize("signal", [E5, E5A], ids=["E5", "E5a"])
+def test_the_sample_backend_hears_a_sideband_once(signal):
+    def dumps(*signals):
+        given = scenario(type=None, sampleFreq=None, systemSelect=selection(*signals))
+        with Simulator(given, noise=False, backend="samples") as simulator:
+            simulator.hand_over(simulator.visible()[0], signal.name, integration_ms=1)
+            return simulator.step(4).iq
+
+    assert np.array_equal(dumps(E5, E5A), dumps(signal))

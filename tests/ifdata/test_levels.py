@@ -5,8 +5,9 @@ import pytest
 from scipy import signal as spectra
 from scipy import stats
 
+from signalsim.ifdata import main_lobe, title
 from signalsim.ifdata.synthesis import VECTOR_PATHS
-from signalsim.signals import system_signal
+from signalsim.signals import CATALOGUE
 from support.samples import alone, direct_samples, scenario, selection, synthesizer
 
 SILENT = 0  # dB-Hz
@@ -31,13 +32,14 @@ def test_noise_is_gaussian_far_into_its_tails(many):
 
 
 @pytest.mark.slow
-def test_tails_hold_beyond_six_sigma():
+def test_tails_hold_beyond_six_sigma(figures):
     made = synthesizer(alone(scenario(60, SILENT, sampleFreq=100)))
     radii, counts, total = np.array([5.0, 5.5, 6.0]), 0, 2**30
     for task in made.tasks(range(total)):
         size = np.abs(task().stored.view(np.complex64))
         counts += np.sum(size[size > 5, None] > radii, axis=0)
     expected = total * np.exp(-(radii**2) / 2)  # 4001, 290 and 16
+    figures["samples beyond 5, 5.5 and 6 σ"] = counts.tolist()
     assert np.all(np.abs(counts - expected) < 3.5 * np.sqrt(expected))
 
 
@@ -57,16 +59,20 @@ def test_the_seed_alone_fixes_the_noise(many):
     assert abs(np.vdot(noise(50_000, seed=1), many[:50_000])) / 50_000 < 4 * 2 / np.sqrt(50_000)
 
 
-def measured_cn0(made, count):
-    """From the fit of the ideal waveform, and the density of what is left about the carrier."""
-    rate, band = float(made.band.rate), made.band
-    ideal = direct_samples(made.sky, made.sky.start.milliseconds, rate, float(band.mixer), 0, count)
-    ideal = ideal.real if band.format.real else ideal
-    ideal /= np.sqrt(np.mean(np.abs(ideal) ** 2))
-    samples = made.read(0, count)
-    amplitude = np.vdot(ideal, samples) / count
-    rest = np.mean(np.abs(samples - amplitude * ideal) ** 2)
-    return 10 * np.log10(abs(amplitude) ** 2 / rest * rate / (1 + band.format.real))
+def measured_cn0(given):
+    """From the fit of the noise-free waveform, whatever its size, and the power of what is left."""
+    made = synthesizer(given)
+    clean = synthesizer(given.with_values({"output.format": "CF32"}), noise=False)
+    match = clean_power = power = 0
+    for first in range(0, made.count, 2**15):
+        count = min(2**15, made.count - first)
+        samples, ideal = made.read(first, count), clean.read(first, count)
+        match += float(np.vdot(ideal, samples).real)
+        clean_power += float(np.vdot(ideal, ideal).real)
+        power += float(np.vdot(samples, samples).real)
+    signal = match**2 / clean_power
+    bandwidth = float(made.band.rate) / (1 + made.band.format.real)
+    return 10 * np.log10(signal / (power - signal) * bandwidth)
 
 
 @pytest.mark.parametrize(
@@ -76,25 +82,29 @@ def measured_cn0(made, count):
         ({"format": "IQ8"}, 0),
         ({"format": "IQ16", "sampleFreq": 4.1}, 0),
         ({"format": "IQ8", "sampleFreq": 5.1, "real": True}, 0),
-        (
-            {
-                "format": "IQ12",
-                "sampleFreq": 4.1,
-                "systemSelect": selection(system_signal("E", "E1")),
-            },
-            0,
-        ),
         # The classical losses of quantising white noise.
         ({"format": "IQ4"}, 0.05),
         ({"format": "IQ2"}, 0.55),
         ({"format": "IQ1"}, 1.96),
     ],
-    ids=lambda each: str(each)[:45],
+    ids=lambda each: "-".join(map(str, each.values())) if isinstance(each, dict) else None,
 )
-def test_cn0_is_as_requested(keys, loss):
-    made = synthesizer(alone(scenario(0.4, 47, **keys)))
-    # The estimate's deviation is 8.7 / √(2·C/N0·T) = 0.043 dB.
-    assert measured_cn0(made, made.count - 9000) == pytest.approx(47 - loss, abs=0.15)
+def test_cn0_is_as_requested(keys, loss, figures):
+    error = measured_cn0(alone(scenario(5, 44, **keys))) - 44
+    figures["C/N0 less the request, dB"] = error
+    # The estimate's deviation is 8.7 / √(2·C/N0·T) = 0.017 dB.
+    assert error == pytest.approx(-loss, abs=0.07)
+
+
+def test_cn0_is_as_requested_for_every_signal(figures):
+    errors = {}
+    for signal in CATALOGUE:
+        rate = round(2.3 * main_lobe(signal) / 1e6 + 9 * bool(signal.channel_spacing), 4)
+        keys = {"format": "IQ8", "sampleFreq": rate, "systemSelect": selection(signal)}
+        cn0 = 10 * np.log10(rate * 1e6) - 6  # so 500,000 samples give a deviation of 0.018 dB
+        errors[title(signal)] = measured_cn0(alone(scenario(0.5 / rate, cn0, **keys))) - cn0
+    figures["largest C/N0 error, dB"] = max(errors.values(), key=abs)
+    assert errors == pytest.approx(dict.fromkeys(errors, 0), abs=0.08)
 
 
 def test_noise_keeps_its_level_as_satellites_come_and_go():

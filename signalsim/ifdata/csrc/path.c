@@ -1,4 +1,4 @@
-/* Choosing a vector path, and the parts of a code run that all paths share. */
+/* Choosing a vector path. */
 #include "path.h"
 
 bool if_path_available(IfPath path)
@@ -24,15 +24,4 @@ const Path *path_functions(IfPath path)
 #endif
     (void)path;
     return &portable_path;
-}
-
-CodeRun start_code(const IfCode *code, double phase, double step)
-{
-    const uint64_t fixed = (uint64_t)(phase * CHIP);
-    CodeRun run = {.code = code, .phase = (uint32_t)fixed, .step = step};
-    for (int stream = 0; stream < code->stream_count; stream++) {
-        run.windows[stream] = code->windows + stream * code->window_count + (fixed >> WINDOW_BITS);
-        run.signs[stream] = 1;
-    }
-    return run;
 }

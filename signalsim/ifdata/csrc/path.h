@@ -57,7 +57,19 @@ extern const Path avx512_path, avx2_path, portable_path;
 const Path *path_functions(IfPath path);
 
 /* Start `code` at `phase` chips from its origin, within one period. */
-CodeRun start_code(const IfCode *code, double phase, double step);
+static inline CodeRun start_code(const IfCode *code, double phase, double step)
+{
+    const uint64_t fixed = (uint64_t)(phase * CHIP);
+    CodeRun run; /* an initialiser would clear every unused stream, for each ray and tile */
+    run.code = code;
+    run.phase = (uint32_t)fixed;
+    run.step = step;
+    for (int stream = 0; stream < code->stream_count; stream++) {
+        run.windows[stream] = code->windows + stream * code->window_count + (fixed >> WINDOW_BITS);
+        run.signs[stream] = 1;
+    }
+    return run;
+}
 
 static inline int64_t floor_modulo(int64_t value, int64_t modulus)
 {

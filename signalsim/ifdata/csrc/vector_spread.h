@@ -1,14 +1,18 @@
 /* Codes and carriers, for making samples and for correlating them.
  *
  * A group of samples spans fewer than 32 chips, so each lane finds its chip by shifting one
- * 32-bit window: there is no table look-up per sample. The carrier is a phasor per lane, turned
- * once per group and set afresh for every tile.
+ * 32-bit window: there is no table look-up per sample. The carrier is a phasor per lane times a
+ * turn per group, so that no group waits for the one before it.
  */
 
 typedef struct {
     FloatGroup real, imag;
-    Complex turn;
 } Phasors;
+
+typedef struct {
+    _Alignas(64) float real[IF_LONGEST_TILE / IF_GROUP];
+    _Alignas(64) float imag[IF_LONGEST_TILE / IF_GROUP];
+} Turns;
 
 typedef struct {
     WordGroup phase;
@@ -29,7 +33,7 @@ INLINE Complex product(Complex a, Complex b)
 INLINE Phasors start_phasors(const CarrierRun *carrier, Complex weight)
 {
     const uint32_t phase = angle_of(carrier->phase), step = angle_of(carrier->step);
-    Phasors phasors = {.turn = polar(1, angle_of(carrier->step * IF_GROUP))};
+    Phasors phasors;
     EACH_LANE(lane) {
         const Complex value =
             product(weight, polar(carrier->amplitude, phase + (uint32_t)lane * step));
@@ -39,13 +43,28 @@ INLINE Phasors start_phasors(const CarrierRun *carrier, Complex weight)
     return phasors;
 }
 
-INLINE void turn_phasors(Phasors *phasors)
+/* The carrier's turn since the first sample, at each group. */
+static TARGET void fill_turns(Turns *turns, int length, const CarrierRun *carrier)
 {
-    EACH_VECTOR(v) {
-        const Floats real = phasors->real.vector[v], imag = phasors->imag.vector[v];
-        phasors->real.vector[v] = real * phasors->turn.real - imag * phasors->turn.imag;
-        phasors->imag.vector[v] = real * phasors->turn.imag + imag * phasors->turn.real;
+    const uint32_t step = angle_of(carrier->step * IF_GROUP);
+    for (int first = 0; first < length / IF_GROUP; first += IF_GROUP) {
+        EACH_LANE(lane) {
+            const Complex turn = polar(1, (uint32_t)(first + lane) * step);
+            turns->real[first + lane] = turn.real;
+            turns->imag[first + lane] = turn.imag;
+        }
     }
+}
+
+INLINE Phasors turned(const Phasors *start, const Turns *turns, int group)
+{
+    const float cosine = turns->real[group], sine = turns->imag[group];
+    Phasors phasors;
+    EACH_VECTOR(v) {
+        phasors.real.vector[v] = start->real.vector[v] * cosine - start->imag.vector[v] * sine;
+        phasors.imag.vector[v] = start->real.vector[v] * sine + start->imag.vector[v] * cosine;
+    }
+    return phasors;
 }
 
 INLINE CodeClock start_clock(const CodeRun *run)
@@ -121,9 +140,12 @@ INLINE void add_bpsk(Floats *real, Floats *imag, int length, const CodeRun *run,
                      const CarrierRun *carrier)
 {
     const Square square = square_of(run, 0);
-    Phasors phasors = start_phasors(carrier, square.weight);
+    Turns turns;
+    fill_turns(&turns, length, carrier);
+    const Phasors start = start_phasors(carrier, square.weight);
     CodeClock clock = start_clock(run);
-    for (int n = 0; n < length / LANES; n += VECTORS) {
+    for (int group = 0, n = 0; group < length / IF_GROUP; group++, n += VECTORS) {
+        const Phasors phasors = turned(&start, &turns, group);
         FloatGroup chips;
         EACH_VECTOR(v) {
             chips.vector[v] = signs_of(chip_levels(&square, &clock, v));
@@ -132,7 +154,6 @@ INLINE void add_bpsk(Floats *real, Floats *imag, int length, const CodeRun *run,
             real[n + v] += chips.vector[v] * phasors.real.vector[v];
             imag[n + v] += chips.vector[v] * phasors.imag.vector[v];
         }
-        turn_phasors(&phasors);
         advance_clock(&clock);
     }
 }
@@ -143,9 +164,12 @@ INLINE void add_squares(Floats *real, Floats *imag, int length, const CodeRun *r
     Square squares[IF_MOST_SQUARES];
     for (int index = 0; index < count; index++)
         squares[index] = square_of(run, index);
-    Phasors phasors = start_phasors(carrier, (Complex){1, 0});
+    Turns turns;
+    fill_turns(&turns, length, carrier);
+    const Phasors start = start_phasors(carrier, (Complex){1, 0});
     CodeClock clock = start_clock(run);
-    for (int n = 0; n < length / LANES; n += VECTORS) {
+    for (int group = 0, n = 0; group < length / IF_GROUP; group++, n += VECTORS) {
+        const Phasors phasors = turned(&start, &turns, group);
         FloatGroup i, q;
         envelope(squares, count, steps, &clock, &i, &q);
         EACH_VECTOR(v) {
@@ -153,7 +177,6 @@ INLINE void add_squares(Floats *real, Floats *imag, int length, const CodeRun *r
             real[n + v] = real[n + v] + i.vector[v] * cosine - q.vector[v] * sine;
             imag[n + v] = imag[n + v] + i.vector[v] * sine + q.vector[v] * cosine;
         }
-        turn_phasors(&phasors);
         advance_clock(&clock);
     }
 }
@@ -182,14 +205,16 @@ static TARGET void add_samples(Tile *restrict tile, const float *restrict sample
 static TARGET void mix(Tile *tile, int length, const CarrierRun *carrier)
 {
     Floats *real = (Floats *)tile->real, *imag = (Floats *)tile->imag;
-    Phasors phasors = start_phasors(carrier, (Complex){1, 0});
-    for (int n = 0; n < length / LANES; n += VECTORS) {
+    Turns turns;
+    fill_turns(&turns, length, carrier);
+    const Phasors start = start_phasors(carrier, (Complex){1, 0});
+    for (int group = 0, n = 0; group < length / IF_GROUP; group++, n += VECTORS) {
+        const Phasors phasors = turned(&start, &turns, group);
         EACH_VECTOR(v) {
             const Floats i = real[n + v], q = imag[n + v];
             real[n + v] = i * phasors.real.vector[v] - q * phasors.imag.vector[v];
             imag[n + v] = i * phasors.imag.vector[v] + q * phasors.real.vector[v];
         }
-        turn_phasors(&phasors);
     }
 }
 
