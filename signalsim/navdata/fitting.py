@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from signalsim.navdata.dynamics import Floats, evaluate, kepler_columns, kepler_position
-from signalsim.navdata.message_types import Grid
+from signalsim.navdata.message_types import STATE_GRIDS, Grid
 from signalsim.navdata.records import KeplerEphemeris, StateEphemeris
 
 # The change in each parameter that moves a satellite by about a metre. Eccentricity and perigee are
@@ -25,7 +26,8 @@ _UNITS = {
 _DAMPING = 1e-5
 _ITERATIONS = 8  # at most
 _LINEAR = 100.0  # units: a step this short lands where it aims
-_SETTLED = 0.1  # m, well below the steps of a state vector
+# The steps to try, from the one below its best value, for each number of a state vector.
+_NEIGHBOURS = np.array(list(product(*[(0, 1)] * 6, *[(-1, 0, 1, 2)] * 3)))
 
 
 def fit_orbit(
@@ -59,21 +61,29 @@ def fit_orbit(
 
 
 def fit_state(guess: StateEphemeris, ages: Floats, positions: Floats) -> StateEphemeris:
-    """The guess, adjusted to pass through positions [K, 3] at `ages` [K]."""
-    # The residual is taken for a parabola. What the forces make of the change is left to the next
-    # round, which gains a factor of five or more.
-    for _ in range(_ITERATIONS):
-        (modelled,), _clock = evaluate([guess], ages[None])
-        shift, drift, bend = np.polynomial.polynomial.polyfit(ages, positions - modelled, 2)
-        guess = replace(
-            guess,
-            position=tuple(guess.position + shift),
-            velocity=tuple(guess.velocity + drift),
-            acceleration=tuple(guess.acceleration + 2 * bend),
-        )
-        if np.abs(shift + (drift + bend * ages[:, None]) * ages[:, None]).max() < _SETTLED:
-            break
-    return guess
+    """The state that the message can send whose largest distance from `positions` is least.
+
+    Rounding each value alone would cost up to a metre, where one's error can offset another's.
+    """
+    grids = [grid for vector in STATE_GRIDS[guess.message].values() for grid in vector]
+    steps, lowest, highest = np.array([grid[:3] for grid in grids]).T
+    values = np.array([guess.position, guess.velocity, guess.acceleration]).ravel()
+    trials = values + np.vstack([np.zeros(len(steps)), np.diag(steps)])
+    records = [_with_state(guess, trial) for trial in trials]
+    modelled, _ = evaluate(records, np.tile(ages, (len(records), 1)))
+    # Over the kilometre at most that a guess is off, the orbit is linear in the state.
+    slopes = (modelled[1:] - modelled[0]).reshape(len(steps), -1)
+    residual = (positions - modelled[0]).ravel()
+    ideal = values / steps + np.linalg.lstsq(slopes.T, residual, rcond=None)[0]
+    candidates = np.clip((np.floor(ideal) + _NEIGHBOURS) * steps, lowest, highest)
+    misses = ((candidates - values) / steps @ slopes - residual).reshape(len(candidates), -1, 3)
+    best = np.einsum("cka,cka->ck", misses, misses).max(axis=1).argmin()
+    return _with_state(guess, candidates[best])
+
+
+def _with_state(record: StateEphemeris, values: Floats) -> StateEphemeris:
+    position, velocity, acceleration = map(tuple, values.reshape(3, 3).tolist())
+    return replace(record, position=position, velocity=velocity, acceleration=acceleration)
 
 
 def _parameters(orbit: KeplerEphemeris) -> Floats:

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple, Self
+from pathlib import Path
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +49,8 @@ class States(NamedTuple):
 class Orbits:
     """Where the satellites of the selected systems are, and what they say about it."""
 
+    _latest: ClassVar[tuple[Scenario, object, "Orbits"] | None] = None
+
     def __init__(self, scenario: Scenario, duration: float) -> None:
         self.start = scenario.start
         self.duration = duration
@@ -68,10 +71,18 @@ class Orbits:
                 self._unhealthy.setdefault(satellite, []).append((begin, end))
         self._almanacs = lru_cache(maxsize=16)(self._almanacs_of_day)
 
-    @classmethod
-    def for_scenario(cls, scenario: Scenario, duration: float) -> Self:
-        """Reads the scenario's files, and checks that they cover `duration` seconds."""
-        return cls(scenario, duration)
+    @staticmethod
+    def for_scenario(scenario: Scenario, duration: float) -> "Orbits":
+        """Reads the scenario's files, and checks that they cover `duration` seconds.
+
+        A sweep asks again for each seed, so the last result is kept while its files stay the same.
+        """
+        scenario.require_files("ephemeris", "almanac", "navigationData", "orbits")
+        terms = (duration, *map(_file_version, scenario.input_files))
+        latest = Orbits._latest
+        if latest is None or latest[0] is not scenario or latest[1] != terms:
+            Orbits._latest = latest = scenario, terms, Orbits(scenario, duration)
+        return latest[2]
 
     def states(self, satellites: Sequence[str], seconds: Floats) -> States:
         """At `seconds` of GPS time from the start: [K] for all satellites, or [S, K]."""
@@ -186,6 +197,14 @@ class Orbits:
             satellite: replace(almanac, health=1) if self._is_marked(satellite, moment) else almanac
             for satellite, almanac in sorted(almanacs.items())
         }
+
+
+def _file_version(path: Path) -> tuple[int, ...] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 def _seconds(time: GpsTime) -> float:

@@ -32,6 +32,7 @@ class Reading(NamedTuple):
     doppler: Floats  # Hz
     cn0: Floats  # Hz
     strongest: NDArray[np.intp]  # which of the rays the loops sit on
+    pull: Floats  # cycles, within ±1/2: how far the other rays turn the phase from that one's
 
 
 class Loops:
@@ -49,24 +50,31 @@ class Loops:
         ]
         self._noise_shapes = [noise_shape(waveform, chip_rates) for _, waveform in terms]
 
-    def read(self, rays: RayValues) -> Reading:
-        """From the signal's rays, [ray, instant]."""
+    def read(self, rays: RayValues, gain_rate: NDArray[np.complex128] | None) -> Reading:
+        """From the signal's rays and, if they fade, the rates of their gains; [ray, instant]."""
         strongest = np.abs(rays.gain).argmax(axis=0)
         delay, _, phase, doppler, gain = (
             np.take_along_axis(values, strongest[None], axis=0)[0] for values in rays
         )
+        prompt = gain
+        # The prompt's rate over 2πj, against the carrier of the strongest ray.
+        motion = 0.0 if gain_rate is None else gain_rate / (2j * np.pi)
         if len(rays.gain) > 1:
             lateness = (rays.code_delay - delay) * self._chip_rate
             offsets = rays.doppler - doppler
             phasors = np.exp(2j * np.pi * (rays.carrier_phase - phase))
-            phasors *= rays.gain * np.sinc(offsets * _COHERENT_TIME)
-            error = self._code_error(phasors, lateness)
-            prompts = phasors * self._correlation(error - lateness) / self._correlation(0.0)
-            gain = prompts.sum(axis=0)
+            phasors *= np.sinc(offsets * _COHERENT_TIME)
+            error = self._code_error(phasors * rays.gain, lateness)
+            phasors *= self._correlation(error - lateness) / self._correlation(0.0)
+            prompt = (phasors * rays.gain).sum(axis=0)
+            motion = phasors * (rays.gain * offsets + motion)
             delay = delay + error / self._chip_rate
-            doppler = doppler + ((prompts * offsets).sum(axis=0) / np.where(gain, gain, 1)).real
-        phase = phase + np.angle(gain) / (2 * np.pi)
-        return Reading(delay * SPEED_OF_LIGHT, -phase, doppler, np.abs(gain) ** 2, strongest)
+        if isinstance(motion, np.ndarray):
+            doppler = doppler + (motion.sum(axis=0) / np.where(prompt, prompt, 1)).real
+        pull = np.angle(prompt * gain.conj()) / (2 * np.pi)
+        phase = phase + np.angle(gain) / (2 * np.pi) + pull
+        cn0 = np.abs(prompt) ** 2
+        return Reading(delay * SPEED_OF_LIGHT, -phase, doppler, cn0, strongest, pull)
 
     def jitter(self, cn0: Floats) -> tuple[Floats, Floats, Floats]:
         """Standard deviations of pseudorange (m), phase (cycles) and Doppler (Hz); C/N0 in Hz."""

@@ -4,7 +4,6 @@ Signs and units follow RINEX 3.05, section 4.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -15,14 +14,14 @@ from correlator_model.randomness import complex_normal, stream_key, uniform
 from correlator_model.rays import Floats, RayValues
 from signalsim.constants import EPOCHS_PER_SECOND
 from signalsim.errors import InputError
+from signalsim.outputs.observation_fading import Fades, Source, follow_fading, rows_by_source
 from signalsim.outputs.observation_tracking import Loops, Reading
-from signalsim.propagation import Sky, source_of
+from signalsim.propagation import Sky
 from signalsim.propagation.jamming import noise_rise
 from signalsim.scenario import Scenario
 from signalsim.signals import find_signal
 from signalsim.timescales import GpsTime
 
-Source = tuple[str, str]
 Flags = NDArray[np.bool_]
 
 TICKS_PER_SECOND = 10**7  # the resolution of a RINEX epoch
@@ -87,20 +86,23 @@ def instant_ticks(sky: Sky, indices: Sequence[int] | NDArray[np.int64]) -> NDArr
 def observe_in_parts(sky: Sky) -> Iterator[Observations]:
     """The observations of a run, a bounded stretch at a time."""
     channels: dict[Source, _Channel] = {}
+    since = 0.0
     for indices in _stretches(sky):
         ticks = instant_ticks(sky, indices)
         seconds = ticks / TICKS_PER_SECOND
         block = sky.rays(int(ticks[0] // _TICKS_PER_EPOCH), int(-(-ticks[-1] // _TICKS_PER_EPOCH)))
         values = block.at(seconds)
-        rows_of = defaultdict(list)
-        for row, ray in enumerate(block.rays):
-            rows_of[source_of(ray)].append(row)
+        fading = follow_fading(sky, block, seconds, since) if sky.fades else None
+        since = seconds[-1]
 
         readings = {}
-        for source, rows in sorted(rows_of.items()):
+        for source, rows in sorted(rows_by_source(block).items()):
             channel = channels.get(source) or channels.setdefault(source, _Channel(sky, source))
             reading = channel.observe(
-                RayValues._make(each[rows] for each in values), indices, seconds
+                RayValues._make(each[rows] for each in values),
+                fading and Fades._make(each[rows] for each in fading),
+                indices,
+                seconds,
             )
             if reading is not None:
                 readings[source] = reading
@@ -150,12 +152,13 @@ class _Channel:
         ]
         self._cycles = self._ambiguity()
         self._last_index, self._last_second, self._last_ray = -1, -math.inf, -1
+        self._last_pull = 0.0
 
     def observe(
-        self, rays: RayValues, indices: NDArray[np.int64], seconds: Floats
+        self, rays: RayValues, fading: Fades | None, indices: NDArray[np.int64], seconds: Floats
     ) -> tuple[Floats, Floats, Floats, Floats, Flags] | None:
         """The four quantities and the loss of lock; None if the signal is never strong enough."""
-        sky, reading = self._sky, self._loops.read(rays)
+        sky, reading = self._sky, self._loops.read(rays, fading.gain_rate if fading else None)
         carrier = sky.carrier(self._source[0], self._signal)
         rise, code_rise = noise_rise(sky.scenario, sky.jammers, seconds, carrier, self._signal)
         reading = reading._replace(cn0=reading.cn0 / rise)
@@ -165,7 +168,8 @@ class _Channel:
         reading = Reading._make(series[seen] for series in reading)
         if self._settings.noise:
             reading = self._with_noise(reading, indices[seen], np.sqrt(code_rise / rise)[seen])
-        cycles, lost = self._slips(indices[seen], seconds[seen], reading.strongest)
+        turns = fading.turns[reading.strongest, seen] if fading else np.zeros(len(seen))
+        cycles, lost = self._slips(indices[seen], seconds[seen], reading, turns)
         quantities = np.full((4, len(indices)), np.nan)
         quantities[:, seen] = (
             reading.pseudorange,
@@ -199,12 +203,17 @@ class _Channel:
         )
 
     def _slips(
-        self, indices: NDArray[np.int64], seconds: Floats, rays: NDArray[np.intp]
+        self, indices: NDArray[np.int64], seconds: Floats, reading: Reading, turns: Floats
     ) -> tuple[Floats, Flags]:
         """The cycles to add at the instants observed, and where lock was lost before them."""
         lost = np.diff(indices, prepend=self._last_index) > 1
+        rays, pull = reading.strongest, reading.pull
         lost |= (np.diff(rays, prepend=self._last_ray) != 0) & (indices > 0)
-        jumps = np.zeros(len(indices))
+        # Several weaker rays together can pull the phase right round.
+        lost |= np.abs(np.diff(pull, prepend=self._last_pull)) > 0.5
+        # The phase runs on through a fade, but is then whole cycles from where the range puts it.
+        jumps = np.where(lost, 0.0, -turns)
+        lost |= turns != 0
         if self._slip_chance:
             slipped = (uniform(self._key("slip"), indices) < self._slip_chance) & (indices > 0)
             size = (2 * uniform(self._key("slip size"), indices) - 1) * _LARGEST_SLIP
@@ -216,6 +225,6 @@ class _Channel:
                 jumps[first_after] += slip.cycles
                 lost[first_after] |= slip.flagged
         cycles = self._cycles + np.cumsum(jumps)
-        self._cycles = cycles[-1]
+        self._cycles, self._last_pull = cycles[-1], pull[-1]
         self._last_index, self._last_second, self._last_ray = indices[-1], seconds[-1], rays[-1]
         return cycles, lost

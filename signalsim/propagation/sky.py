@@ -106,6 +106,11 @@ class Sky:
             )
         )
 
+    @property
+    def fades(self) -> bool:
+        """Whether the angles of the rays' gains change with time."""
+        return bool(self._gain_effects)
+
     def visible(self, epoch: int) -> list[str]:
         """The satellites in view, which change on whole seconds."""
         in_view = self.survey(np.array([float(epoch // EPOCHS_PER_SECOND)])).in_view[:, 0]

@@ -1,9 +1,11 @@
 """What the atmosphere and the clocks add to 30 s of rays, to set beside the case "vacuum"."""
 
-import pytest
+from functools import partial
+from itertools import count
 
 from signalsim.propagation import Sky
 from support.atmosphere import gpt2w_text, ionex_text, scenario_with
+from support.races import race
 
 CASES = {
     "vacuum": {"delay": {"ionosphere": "none", "troposphere": "none"}},
@@ -18,17 +20,17 @@ CASES = {
 }
 
 
-@pytest.mark.benchmark(group="30 s of rays, by atmosphere and clock")
-@pytest.mark.parametrize("case", CASES)
-def test_rays(benchmark, case, tmp_path, monkeypatch):
+def test_30_s_of_rays(benchmark, figures, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "tec").write_text(ionex_text(lambda *_: 30))
     (tmp_path / "grid").write_text(gpt2w_text())
-    sky = Sky(scenario_with(duration=3600, **CASES[case]))
-    starts = iter(range(0, 3_600_000, 30_000))
 
-    def next_block():
-        first = next(starts)
-        return sky.rays(first, first + 30_000)
+    def blocks(sections):
+        sky = Sky(scenario_with(duration=3600, **sections))
+        assert len(sky.rays(0, 0).rays) >= 6
+        starts = count(0, 30_000)
+        return lambda: partial(sky.rays, first := next(starts), first + 30_000)
 
-    assert len(benchmark.pedantic(next_block, rounds=20).rays) >= 6
+    cases = {name: blocks(sections) for name, sections in CASES.items()}
+    for name, seconds in race(benchmark, cases, rounds=20).items():
+        figures[f"{name}, ms"] = 1000 * seconds

@@ -1,9 +1,10 @@
 """What each kind of jammer costs in the model and in samples, beside a run without one."""
 
-import pytest
+from functools import partial
 
 from signalsim import Simulator
 from support.jammers import KINDS, jammed
+from support.races import race
 from support.samples import PLACE, synthesizer
 
 JAMMERS = {"none": []} | {
@@ -12,21 +13,24 @@ JAMMERS = {"none": []} | {
 }
 
 
-@pytest.mark.benchmark(group="jammed model, 8 channels for 1 s")
-@pytest.mark.parametrize("kind", JAMMERS)
-def test_model(benchmark, kind):
-    def opened():
-        sim = Simulator(jammed(*JAMMERS[kind], seconds=1, cn0=45))
-        for satellite in sim.visible()[:8]:
-            sim.hand_over(satellite, "L1CA")
-        return (sim,), {}
+def test_8_channels_of_the_model(benchmark, figures):
+    def opened(jammers):
+        sim = Simulator(jammed(*jammers, seconds=1, cn0=45))
+        channels = [sim.hand_over(satellite, "L1CA") for satellite in sim.visible()[:8]]
+        assert len(channels) == 8
+        return partial(sim.step, 1000)
 
-    dumps = benchmark.pedantic(lambda sim: sim.step(1000), setup=opened, rounds=3)
-    assert len(set(dumps.channel)) == 8
+    cases = {kind: partial(opened, jammers) for kind, jammers in JAMMERS.items()}
+    for kind, seconds in race(benchmark, cases, rounds=5).items():
+        figures[f"{kind}, times real time"] = 1 / seconds
 
 
-@pytest.mark.benchmark(group="jammed samples, 0.1 s at 5 MHz")
-@pytest.mark.parametrize("kind", JAMMERS)
-def test_samples(benchmark, kind):
-    made = synthesizer(jammed(*JAMMERS[kind], cn0=45))
-    assert len(benchmark.pedantic(made.read, (0, 500_000), rounds=3, warmup_rounds=1)) == 500_000
+def test_samples_at_5_mhz(benchmark, figures):
+    def warmed(jammers):
+        made = synthesizer(jammed(*jammers, cn0=45))
+        assert len(made.read(0, 1000)) == 1000
+        return partial(made.read, 0, 500_000)
+
+    cases = {kind: partial(warmed, jammers) for kind, jammers in JAMMERS.items()}
+    for kind, seconds in race(benchmark, cases, rounds=5).items():
+        figures[f"{kind}, times real time"] = 0.1 / seconds

@@ -1,10 +1,13 @@
 """Loading navigation files, and asking for orbits."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from signalsim.constants import DAY
 from support.orbit_scenarios import gps_time, orbits_at, written
+from support.races import race
 
 FILES = {
     "RINEX 3": ("BRDC00IGS_R_20240010000_01D_MN.rnx.gz", (2024, 1, 1, 1)),
@@ -12,13 +15,18 @@ FILES = {
 }
 
 
-@pytest.mark.benchmark(group="loading a day's mixed navigation file")
-@pytest.mark.parametrize(("systems", "hours"), [("G", 1), ("GRECJS", 1), ("GREC", 22)])
 @pytest.mark.parametrize("version", FILES)
-def test_load(benchmark, shared, version, systems, hours):
+def test_loading_a_days_mixed_file(benchmark, figures, shared, version):
     name, start = FILES[version]
-    arguments = (start, systems, [shared / "data/nav" / name], hours * 3600)
-    assert len(benchmark.pedantic(orbits_at, arguments, rounds=5).satellites) > 30
+
+    def load(systems, hours):
+        orbits = orbits_at(start, systems, [shared / "data/nav" / name], hours * 3600)
+        assert len(orbits.satellites) > 30
+
+    runs = {"GPS, 1 h": ("G", 1), "six systems, 1 h": ("GRECJS", 1), "four, 22 h": ("GREC", 22)}
+    cases = {run: lambda keys=keys: partial(load, *keys) for run, keys in runs.items()}
+    for run, seconds in race(benchmark, cases, rounds=5).items():
+        figures[f"{run}: seconds"] = seconds
 
 
 @pytest.mark.slow

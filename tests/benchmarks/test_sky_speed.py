@@ -1,64 +1,99 @@
 """The cost of rays, of effects on them, and of a day of observations."""
 
-import os
+import json
+import subprocess
+import sys
+from functools import partial
 
+import numpy as np
 import pytest
 
 from signalsim import Simulator
-from signalsim.outputs import write_output
 from signalsim.propagation import Sky
 from support import skies
+from support.races import race
 
+CHANNELS = 12
 DRIVE = skies.moving(12, {"type": "Const", "duration": 120})
+TWELVE_IN_VIEW = {"trajectory.initPosition.latitude": 0, "output.config.elevationMask": 0}
 SURROUNDINGS = {
     "clean": {},
-    "urban with a TCXO": {
-        "multipath": {"channel": "urban"},
-        "receiver": {"clock": {"type": "TCXO"}},
-    },
+    "effects off": skies.EFFECTS_OFF,
+    "urban": {"multipath": {"channel": "urban"}, "receiver": {"clock": {"type": "TCXO"}}},
 }
-EIGHT_TAPS = [0.875 - 0.25 * index for index in range(8)]
+WRITE_AND_WEIGH = """
+import os, sys, time, signalsim
+started = time.perf_counter()
+signalsim.write_output(signalsim.Scenario.load(sys.argv[1]), os.devnull)
+print(time.perf_counter() - started)
+print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
+"""
 
 
-@pytest.mark.benchmark(group="making a sky")
-def test_making_a_sky(benchmark):
-    assert benchmark(Sky, skies.scenario()).visible(0)
+def drive(**sections):
+    return skies.scenario(values=TWELVE_IN_VIEW, trajectory=DRIVE, **sections)
 
 
-@pytest.mark.benchmark(group="30 s of GPS L1 C/A rays")
-@pytest.mark.parametrize("surroundings", SURROUNDINGS)
-def test_a_block_of_rays(benchmark, surroundings):
-    sky = skies.sky(trajectory=DRIVE, **SURROUNDINGS[surroundings])
-    benchmark.extra_info["rays"] = len(benchmark(sky.rays, 0, 30_000).rays)
+def test_setting_up_a_trial(benchmark, figures):
+    def first_step(scenario):
+        with Simulator(scenario, seed=1) as sim:
+            sim.hand_over(sim.visible()[0], "L1CA")
+            sim.step()
+
+    def again():
+        scenario = skies.scenario(10)
+        first_step(scenario)
+        return partial(first_step, scenario)
+
+    cases = {"a new scenario": lambda: partial(first_step, skies.scenario(10)), "a new seed": again}
+    for name, seconds in race(benchmark, cases, rounds=30).items():
+        figures[f"{name}, ms"] = 1000 * seconds
 
 
-@pytest.mark.benchmark(group="12 channels of 8 taps for 120 s")
-@pytest.mark.parametrize("surroundings", SURROUNDINGS)
-def test_stepping(benchmark, surroundings):
-    scenario = skies.scenario(trajectory=DRIVE, **SURROUNDINGS[surroundings])
-
-    def opened():
-        sim = Simulator(scenario, seed=1)
-        for satellite in (sim.visible() * 2)[:12]:
-            truth = sim.truth(satellite, "L1CA")
-            on_truth = {"code_phase": truth.code_phase, "code_freq": truth.code_freq}
-            sim.open_channel(satellite, "L1CA", EIGHT_TAPS, carrier_freq=truth.doppler, **on_truth)
-        return (sim,), {}
-
-    def run(sim):
-        return sum(len(sim.step(1000).channel) for _ in range(120))
-
-    assert benchmark.pedantic(run, setup=opened, rounds=7) == pytest.approx(12 * 120_000, abs=50)
+def test_a_block_of_rays(benchmark, figures):
+    cases = {}
+    for name in ("clean", "urban"):
+        sky = Sky(drive(**SURROUNDINGS[name]))
+        assert len(sky.visible(30_000)) >= CHANNELS
+        cases[name] = lambda sky=sky: partial(sky.rays, 30_000, 60_000)
+    for name, seconds in race(benchmark, cases, rounds=30).items():
+        figures[f"{name}, ns a channel-epoch"] = 1e9 * seconds / (CHANNELS * 30_000)
 
 
-@pytest.mark.benchmark(group="a day of four systems' observations at 1 s")
+def test_stepping_12_channels_of_8_taps(benchmark, figures):
+    def opened(sections):
+        sim = Simulator(drive(**sections), seed=1)
+        for satellite in sim.visible()[:CHANNELS]:
+            sim.hand_over(satellite, "L1CA", np.linspace(0.875, -0.875, 8))
+
+        def run():
+            dumps = sum(len(sim.step(1000).channel) for _ in range(120))
+            assert dumps == pytest.approx(CHANNELS * 120_000, abs=50)
+
+        return run
+
+    cases = {name: partial(opened, sections) for name, sections in SURROUNDINGS.items()}
+    seconds = race(benchmark, cases, rounds=7)
+    figures["clean, M channel-epochs/s"] = CHANNELS * 0.12 / seconds["clean"]
+    figures["effects off, share of that rate"] = seconds["clean"] / seconds["effects off"]
+    figures["urban with a TCXO, share of that rate"] = seconds["clean"] / seconds["urban"]
+
+
 @pytest.mark.slow
-def test_a_day_of_observations(benchmark, shared):
-    scenario = skies.scenario(
-        86_399,
-        initTime={"type": "GPS", "week": 2242, "second": 518_400},
-        ephemeris={"name": str(shared / "data/nav/BRDC00IGS_R_20223650000_01D_MN.rnx.gz")},
-        output={"type": "observation", "systemSelect": skies.select("G", "E", "C B1I", "R")},
-    )
-    (report,) = benchmark.pedantic(write_output, (scenario, os.devnull), rounds=1)
-    assert "86,400 epochs" in report
+def test_a_day_of_four_systems_observations_at_1_s(benchmark, figures, shared, tmp_path):
+    def written(duration):
+        scenario = skies.scenario(
+            duration,
+            initTime={"type": "GPS", "week": 2242, "second": 518_400},
+            ephemeris={"name": str(shared / "data/nav/BRDC00IGS_R_20223650000_01D_MN.rnx.gz")},
+            output={"type": "observation", "systemSelect": skies.select("G", "E", "C B1I", "R")},
+        )
+        (tmp_path / "day.json").write_text(json.dumps(scenario.to_dict()))
+        command = [sys.executable, "-c", WRITE_AND_WEIGH, tmp_path / "day.json"]
+        seconds, kilobytes = subprocess.run(command, capture_output=True, check=True).stdout.split()
+        return float(seconds), int(kilobytes) / 1000
+
+    figures["seconds"], day = benchmark.pedantic(written, (86_399,), rounds=1)
+    _, hours = written(3 * 3600)
+    figures["peak MB"], figures["peak MB for 3 h"] = day, hours
+    assert day < 1.5 * hours

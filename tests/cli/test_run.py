@@ -155,3 +155,29 @@ def test_progress_rises_to_one_and_the_size_is_foretold(folder):
     assert output_size(plan_jobs(scenario)[0]) == pytest.approx(
         (folder / "run.obs").stat().st_size, rel=0.01
     )
+
+
+LOST = {"name": "lost"}
+NEEDS_A_FILE = {
+    "ephemeris": {"ephemeris": LOST},
+    "almanac": {"almanac": LOST},
+    "orbits.truth": {"orbits.truth": LOST | {"type": "SP3"}},
+    "delay.ionosphere": {"delay.ionosphere": LOST | {"model": "ionex"}},
+    "delay.troposphere": {"delay.troposphere": LOST | {"model": "gpt2w"}},
+    "jammers": {"jammers": {"type": "cw", "power": 0, "trajectory": {"track": LOST}}},
+    "spoofers": {"spoofers": {"trajectory": {"track": LOST}}},
+}
+
+
+@pytest.mark.parametrize("key", NEEDS_A_FILE)
+def test_a_missing_file_is_named_by_its_key_only_where_it_is_needed(folder, key):
+    def run(kind):
+        output = {"type": kind, "sampleFreq": 5.1, "systemSelect": skies.select("C B1I")}
+        return write_output(skies.scenario(1, NEEDS_A_FILE[key], output=output), "out")
+
+    for kind in ("observation", "baseband", "IFdata", "rdss"):
+        with pytest.raises(InputError, match=rf"{key}.*there is no file"):
+            run(kind)
+    assert not made(folder)
+    assert run("position")
+    assert run("imu")

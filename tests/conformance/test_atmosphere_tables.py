@@ -66,7 +66,15 @@ def kronrod(function, low, high, tolerance):
     return kronrod(function, low, middle, tolerance) + kronrod(function, middle, high, tolerance)
 
 
-def nequick_tec_by_the_specified_rule(row):
+def converged(function, low, high, _):
+    """The 15-point rule on so many parts that more would change nothing."""
+    edges = np.linspace(low, high, 41)
+    half = (edges[1] - low) / 2
+    values = function((edges[:-1, None] + half * (KRONROD_NODES + 1)).ravel())
+    return (values.reshape(-1, 15) @ KRONROD_WEIGHTS).sum() * half
+
+
+def nequick_tec_by(rule, row):
     ends = list(nequick_ends(row))
     ionisation = nequick.ionisation_level(numbers(row, "ai0", "ai1", "ai2"), *ends[0][:2])
     sun = Sun(np.array([[int(row["month"])]]), np.array([numbers(row, "ut_h")]), ionisation[None])
@@ -80,7 +88,7 @@ def nequick_tec_by_the_specified_rule(row):
         return nequick.density_at(sun, (start + along[:, None] * direction)[None])[0]
 
     parts = zip(edges, edges[1:], (1e-3, 1e-2, 1e-2), strict=False)
-    return sum(kronrod(density, *part) for part in parts) / 100
+    return sum(rule(density, *part) for part in parts) / 100
 
 
 NEQUICK_TABLES = pytest.mark.parametrize(
@@ -90,24 +98,31 @@ NEQUICK_TABLES = pytest.mark.parametrize(
 
 
 @NEQUICK_TABLES
-def test_nequicks_density_meets_its_tables_under_the_specified_integration(models, table):
+def test_nequicks_density_meets_its_tables_under_the_specified_integration(models, table, figures):
     rows = rows_of(models / f"{table}.csv")
-    errors = np.abs(
-        [nequick_tec_by_the_specified_rule(row) - float(row["stec_tecu"]) for row in rows]
-    )
-    print(f"{len(rows)} cases: median {np.median(errors):.1e}, largest {errors.max():.1e} TECU")
+    errors = np.abs([nequick_tec_by(kronrod, row) - float(row["stec_tecu"]) for row in rows])
+    figures["median, TECU"], figures["largest, TECU"] = np.median(errors), errors.max()
     assert np.median(errors) < 5e-6  # the tables' rounding
     assert errors.max() < 0.02  # rays that cross the smoothed edge of the F1 layer
 
 
 @NEQUICK_TABLES
-def test_nequicks_smooth_integral_meets_its_tables_to_their_own_tolerance(models, table):
+def test_nequicks_smooth_integral_meets_its_tables_to_their_own_tolerance(models, table, figures):
     # The tables were integrated to 0.1 % below 1000 km and to 1 % above.
     rows = rows_of(models / f"{table}.csv")
     errors = np.abs([nequick_tec(row) / float(row["stec_tecu"]) - 1 for row in rows])
-    print(f"{len(rows)} cases: median {np.median(errors):.1e}, largest {errors.max():.1e}")
+    figures["median, %"], figures["largest, %"] = 100 * np.median(errors), 100 * errors.max()
     assert np.percentile(errors, 95) < 1e-3
     assert errors.max() < 1e-2
+
+
+def test_nequicks_smooth_integral_is_nearer_to_the_converged_one_than_its_tables(models, figures):
+    rows = rows_of(models / "nequick_g_validation.csv")
+    exact = np.array([nequick_tec_by(converged, row) for row in rows])
+    ours = np.abs([nequick_tec(row) for row in rows] / exact - 1).max()
+    tables = np.abs([float(row["stec_tecu"]) for row in rows] / exact - 1).max()
+    figures["ours at worst, %"], figures["the tables at worst, %"] = 100 * ours, 100 * tables
+    assert ours < 5e-4 < tables
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +189,7 @@ def test_mops_follows_its_table(models):
 
 
 def test_itu_p834_reads_the_publishers_folder_and_agrees_with_gpt2w(
-    models, publishers_grid, tmp_path
+    models, publishers_grid, tmp_path, figures
 ):
     table = np.loadtxt(models / "itu_p834_weather_1p5deg.csv.gz", delimiter=",", skiprows=1)
     quantities = ("pres", "vapr", "tmpm", "lamd", "alfm")
@@ -191,7 +206,7 @@ def test_itu_p834_reads_the_publishers_folder_and_agrees_with_gpt2w(
     new_year = (date(2024, 1, 1) - date(1858, 11, 17)).days
     sites = zenith.Site(latitude, longitude, height, new_year + day - 1, day)
     difference = sum(model.zenith(sites)) - sum(Gpt2w(publishers_grid).zenith(sites))
-    print(f"rms {np.sqrt(np.mean(difference**2)):.3f} m, largest {np.abs(difference).max():.3f} m")
+    figures["RMS, m"] = np.sqrt(np.mean(difference**2))
     assert np.sqrt(np.mean(difference**2)) < 0.06
 
 

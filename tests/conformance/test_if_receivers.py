@@ -17,7 +17,7 @@ NAVIGATION = "data/nav/BRDC00IGS_R_20223650000_01D_MN.rnx.gz"
 NOON = 6 * 86_400 + 43_200  # s of week 2242, on that file's day
 
 
-def fix_error(program, keys, folder, configuration=None):
+def fix_error(program, figures, keys, folder, configuration=None):
     """The RMS distance of GNSS-SDR's fixes from the truth, in metres."""
     scenario, samples = Scenario.from_dict(keys), folder / "sky.bin"
     write_output(scenario, samples)
@@ -28,13 +28,13 @@ def fix_error(program, keys, folder, configuration=None):
     assert len(decoded_satellites(printed)) >= 6
     distances = np.linalg.norm(nmea_errors(folder / "fix.nmea", scenario), axis=1)
     error = np.sqrt(np.mean(distances**2))
-    print(f"{len(distances)} fixes, {error:.2f} m RMS, {distances.max():.2f} m at worst")
+    figures.update({"fixes": len(distances), "RMS, m": error, "worst, m": distances.max()})
     assert len(distances) >= 5
     return error
 
 
 @pytest.mark.slow
-def test_gnss_sdr_finds_a_car_from_gps_l1ca_on_real_orbits(program, shared, tmp_path):
+def test_gnss_sdr_finds_a_car_from_gps_l1ca_on_real_orbits(program, shared, tmp_path, figures):
     keys = content(format="IQ8", sections={"ephemeris": {"name": str(shared / NAVIGATION)}})
     # It takes the ionosphere from page 18, which a short run would not see.
     keys["delay"] = {"ionosphere": "none"}
@@ -47,18 +47,20 @@ def test_gnss_sdr_finds_a_car_from_gps_l1ca_on_real_orbits(program, shared, tmp_
             {"type": "HorizontalTurn", "duration": 22, "angle": 90},
         ],
     }
-    assert fix_error(program, keys, tmp_path) < 5
+    assert fix_error(program, figures, keys, tmp_path) < 5
 
 
 @pytest.mark.slow
-def test_gnss_sdr_gets_a_fix_with_a_configuration_that_is_not_ours(program, shared, tmp_path):
+def test_gnss_sdr_gets_a_fix_with_a_configuration_that_is_not_ours(
+    program, shared, tmp_path, figures
+):
     keys = content(50, format="IQ8")
     keys["initTime"]["second"] -= 14
-    assert fix_error(program, keys, tmp_path, shared / "receivers/gnss-sdr-l1.conf") < 5
+    assert fix_error(program, figures, keys, tmp_path, shared / "receivers/gnss-sdr-l1.conf") < 5
 
 
 @pytest.mark.slow
-def test_gnss_sdr_gets_a_fix_from_galileo_e1(program, tmp_path):
+def test_gnss_sdr_gets_a_fix_from_galileo_e1(program, tmp_path, figures):
     keys = content(
         36,
         50,
@@ -69,7 +71,7 @@ def test_gnss_sdr_gets_a_fix_from_galileo_e1(program, tmp_path):
         config={"elevationMask": 15},
     )
     keys["initTime"]["second"] += 10  # words 1 to 5 follow from the 21st second of a subframe
-    assert fix_error(program, keys, tmp_path) < 5
+    assert fix_error(program, figures, keys, tmp_path) < 5
 
 
 @pytest.mark.filterwarnings("ignore::signalsim.SignalSimWarning")

@@ -25,7 +25,9 @@ from signalsim.outputs import write_output
 from signalsim.signals import CATALOGUE
 from signalsim.timescales import LEAP_SECONDS, GpsTime
 from support.orbit_scenarios import (
+    FIT_LIMITS,
     distance,
+    fit_errors,
     follow,
     gps_time,
     orbits_at,
@@ -85,11 +87,11 @@ def errors_from_sp3(orbits, precise, seconds):
 
 
 @pytest.mark.parametrize("case", [ESBJERG, EVERY_ORBIT], ids=["2020", "2023"])
-def test_broadcast_orbits_agree_with_sp3(shared, case, record_property):
+def test_broadcast_orbits_agree_with_sp3(shared, case, figures):
     navigation, sp3, start, duration = case
     orbits = orbits_at(start, "GRECJ", [shared / navigation], duration)
     errors = errors_from_sp3(orbits, read_sp3(shared / sp3), np.arange(0, duration + 1, 300.0))
-    record_property("figures", {group: rms(misses) for group, (misses, _) in errors.items()})
+    figures.update({f"{group} RMS, m": rms(misses) for group, (misses, _) in errors.items()})
     # SP3 gives the centre of mass, up to 2.6 m (QZSS: 5 m) behind the antenna.
     limits = {"G": 2.0, "E": 1.5, "R": 4.0, "C": 2.0, "J": 5.0, "BeiDou GEO": 15.0}
     assert errors.keys() >= set("GRE")
@@ -98,7 +100,7 @@ def test_broadcast_orbits_agree_with_sp3(shared, case, record_property):
     assert np.nanstd(errors["G"][1]) < 1.0  # without relativity it would be 3 m and more
 
 
-def test_sp3_as_truth_is_met_at_its_epochs_and_near_the_broadcast_between(shared, record_property):
+def test_sp3_as_truth_is_met_at_its_epochs_and_near_the_broadcast_between(shared):
     navigation, sp3, start, duration = EVERY_ORBIT
     options = {"truth": {"type": "SP3", "name": str(shared / sp3)}}
     plain, precise = (
@@ -118,43 +120,45 @@ def test_sp3_as_truth_is_met_at_its_epochs_and_near_the_broadcast_between(shared
         assert np.std(ours.clock_bias - theirs.clock_bias) * SPEED_OF_LIGHT < limit
 
 
-def test_every_other_sp3_epoch_predicts_the_ones_left_out(shared, tmp_path, record_property):
+def test_every_other_sp3_epoch_predicts_the_ones_left_out(shared, tmp_path, figures):
     navigation, sp3, start, duration = EVERY_ORBIT
     head, *epochs = gzip.decompress((shared / sp3).read_bytes()).decode().split("\n*")
     (tmp_path / "thin.sp3").write_text("\n*".join([head, *epochs[::3]]) + "\nEOF\n")
     options = {"truth": {"type": "SP3", "name": str(tmp_path / "thin.sp3")}}
     orbits = orbits_at(start, "GRE", [shared / navigation], duration, orbits=options)
     errors = errors_from_sp3(orbits, read_sp3(shared / sp3), np.array([300.0, 600.0]))
-    record_property("figures", {group: misses.max() for group, (misses, _) in errors.items()})
+    figures["largest error, mm"] = 1000 * max(misses.max() for misses, _ in errors.values())
     assert max(misses.max() for misses, _ in errors.values()) < 3e-3  # SP3 rounds each axis to 1 mm
 
 
 @pytest.mark.slow
-def test_integrated_orbits_against_sp3_for_six_hours(shared, record_property):
+def test_integrated_orbits_against_sp3_for_six_hours(shared, figures):
     navigation, sp3, start, _ = EVERY_ORBIT
     options = {"truth": {"type": "integrated"}}
     orbits = orbits_at(start, "GRECJ", [shared / navigation], 21_600, orbits=options)
-    precise, figures = read_sp3(shared / sp3), {}
+    precise = read_sp3(shared / sp3)
     for hours, limit in ((1, 12), (3, 15), (6, 50)):
         errors = errors_from_sp3(orbits, precise, np.array([hours * 3600.0]))
-        figures[hours] = {
-            group: round(np.median(misses), 1) for group, (misses, _) in errors.items()
-        }
-        assert max(figures[hours].values()) < limit  # sunlight pushes by 25 m in six hours
-    seconds = np.arange(0, 21_600, 30.0)
-    truth = dict(
-        zip(orbits.satellites, orbits.states(orbits.satellites, seconds).position, strict=True)
-    )
-    worst = defaultdict(float)
-    for satellite in orbits.satellites:
-        for begin, end, record in orbits.broadcast_spans(satellite, basic_message(satellite)):
-            served = (begin <= start.seconds + seconds) & (start.seconds + seconds <= end)
-            if served.any():
-                miss = distance(follow(record, start, seconds[served])[0], truth[satellite][served])
-                worst[satellite[0]] = max(worst[satellite[0]], round(miss.max(), 2))
-    record_property("figures", (figures, dict(worst)))
-    assert max(worst[system] for system in "GECJ") < 0.5
-    assert worst["R"] < 1.3  # the steps of its position, velocity and acceleration
+        for group, (misses, _) in errors.items():
+            figures[f"{group} after {hours} h, m"] = np.median(misses)
+            assert np.median(misses) < limit  # sunlight pushes by 25 m in six hours
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("system", ALL)
+def test_sets_fitted_to_real_integrated_orbits(shared, system, figures):
+    navigation, _, start, _ = EVERY_ORBIT
+    options = {"truth": {"type": "integrated"}}
+    duration = {"E": 1800, "S": 1800}.get(system, 14_400)
+    orbits = orbits_at(start, system, [shared / navigation], duration, orbits=options)
+    in_force, held = fit_errors(orbits)
+    figures.update({"sets": len(in_force), "in force: median, m": np.median(in_force)})
+    figures["at worst, m"] = in_force.max()
+    assert in_force.max() < FIT_LIMITS[system]
+    if held.size:
+        figures["held: median, m"], figures["held at worst, m"] = np.median(held), held.max()
+        figures["held within 0.5 m, %"] = 100 * np.mean(held < 0.5)
+        assert np.median(held) < 0.5
 
 
 def run_through(orbits, folder):
@@ -209,13 +213,13 @@ def test_yuma_and_sem_give_one_sky(shared):
     ],
 )
 def test_an_almanac_finds_the_satellites_of_some_weeks_apart(
-    shared, almanac, navigation, start, record_property
+    shared, almanac, navigation, start, figures
 ):
     coarse = orbits_at(start, "RE", [shared / "data/almanac" / almanac], 60)
     fine = orbits_at(start, "RE", [shared / "data/nav" / navigation], 60)
     both = sorted(set(coarse.satellites) & set(fine.satellites))
     ours, theirs = (each.states(both, np.zeros(1)) for each in (coarse, fine))
-    record_property("figures", (len(both), np.median(distance(ours.position, theirs.position))))
+    figures["median distance, km"] = np.median(distance(ours.position, theirs.position)) / 1000
     assert len(both) >= 8
     # Galileo's almanac leaves out the 3e-9 rad/s of its mean motion's correction: 7.7 km a day.
     assert np.median(distance(ours.position, theirs.position)) < 200e3
@@ -225,7 +229,7 @@ def test_an_almanac_finds_the_satellites_of_some_weeks_apart(
     assert list(map(coarse.frequency_channel, both)) == list(map(fine.frequency_channel, both))
 
 
-def test_almanacs_from_ephemerides_hold_for_hours(shared, record_property):
+def test_almanacs_from_ephemerides_hold_for_hours(shared, figures):
     orbits = orbits_at((2022, 12, 31, 10), "GRECJ", [shared / FULL_SKY], 3 * 3600)
     misses = defaultdict(list)
     for system in "GRECJ":
@@ -235,7 +239,7 @@ def test_almanacs_from_ephemerides_hold_for_hours(shared, record_property):
             misses[group_of(satellite)] += distance(position, truth.position[0])[
                 truth.valid[0]
             ].tolist()
-    record_property("figures", {group: round(max(each)) for group, each in misses.items()})
+    figures.update({f"{group}, m": round(max(each)) for group, each in misses.items()})
     assert len(misses) == 6
     assert max(map(max, misses.values())) < 3000
 
@@ -251,7 +255,7 @@ def test_the_faulty_glonass_records_of_2024_are_set_aside(shared):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("prefer", [[], ["CNAV", "F/NAV", "B-CNAV1"]], ids=["legacy", "modern"])
-def test_conversion_between_messages_keeps_orbit_and_clock(shared, prefer, record_property):
+def test_conversion_between_messages_keeps_orbit_and_clock(shared, prefer, figures):
     orbits = orbits_at(
         (2023, 3, 12, 10), "GECJ", [shared / VERSION_4], 7200, orbits={"prefer": prefer}
     )
@@ -266,11 +270,11 @@ def test_conversion_between_messages_keeps_orbit_and_clock(shared, prefer, recor
                     worst[message] = max(
                         worst[message], round(distance(position, truth.position[0]).max(), 3)
                     )
-    record_property("figures", dict(worst))
+    figures.update({f"{message}, m": miss for message, miss in worst.items()})
     assert max(worst.values()) < (0.3 if prefer else 0.1)
 
 
-def test_interpolation_of_real_orbits_stays_under_a_millimetre(shared, record_property):
+def test_interpolation_of_real_orbits_stays_under_a_millimetre(shared, figures):
     orbits = orbits_at((2022, 12, 31, 10), ALL, [shared / FULL_SKY], 1500)
     seconds, worst = np.arange(0, 1500, 11.0), defaultdict(float)
     truths = orbits.states(orbits.satellites, seconds).position
@@ -280,7 +284,7 @@ def test_interpolation_of_real_orbits_stays_under_a_millimetre(shared, record_pr
             if alone.any():
                 miss = distance(follow(record, orbits.start, seconds[alone])[0], truth[alone])
                 worst[satellite[0]] = max(worst[satellite[0]], miss.max())
-    record_property("figures", dict(worst))
+    figures.update({f"{system}, mm": 1000 * miss for system, miss in worst.items()})
     assert worst.keys() == set(ALL)
     assert max(worst.values()) < 1e-3
 
@@ -332,20 +336,19 @@ def extrapolation_errors(records, hours):
     }
 
 
-def test_extrapolation_by_a_day_keeps_gps_ranges_within_150_m(shared, record_property):
+def test_extrapolation_by_a_day_keeps_gps_ranges_within_150_m(shared, figures):
     records = [each for each in records_in(shared / FULL_SKY) if each.message != "SBAS"]
-    figures = {hours: extrapolation_errors(records, hours) for hours in (23, 24)}
-    record_property("figures", figures)
-    satellites, median = figures[24]["G"]
+    # The file holds a whole day between sets for GPS alone.
+    errors = extrapolation_errors(records, 23) | {"G": extrapolation_errors(records, 24)["G"]}
+    figures.update({f"{group} median, m": median for group, (_, median) in errors.items()})
+    satellites, median = errors["G"]
     assert satellites >= 25
     assert median < 150
 
 
 @pytest.mark.filterwarnings("ignore::signalsim.errors.SignalSimWarning")
 @pytest.mark.parametrize("system", "GREC")
-def test_rtklib_closes_on_a_run_extrapolated_by_years(
-    shared, program, tmp_path, system, record_property
-):
+def test_rtklib_closes_on_a_run_extrapolated_by_years(shared, program, tmp_path, system, figures):
     scenario = scenario_at(
         (2026, 9, 15, 4, 12), system, [shared / EVERY_ORBIT[0]], extrapolate=True
     )
@@ -358,6 +361,6 @@ def test_rtklib_closes_on_a_run_extrapolated_by_years(
         program, tmp_path, tmp_path / "run.obs", tmp_path / "run.nav", options=options
     )
     misses = distance(solutions.position, geodetic_to_ecef(math.radians(35), math.radians(120), 0))
-    record_property("figures", (rms(misses), misses.max()))
+    figures["largest error, mm"] = 1000 * misses.max()
     assert len(misses) >= 60
     assert misses.max() < 0.01

@@ -62,7 +62,7 @@ def miss(solutions, scenario):
     return np.linalg.norm(errors, axis=-1)
 
 
-def test_the_flight_matches_the_cpp_program(shared, record_property):
+def test_the_flight_matches_the_cpp_program(shared, figures):
     ours = observe(Scenario.load(shared / "signalsim/flight.json"))
     theirs = read_observations(
         gzip.decompress((shared / "signalsim/flight.obs.gz").read_bytes()).decode()
@@ -75,9 +75,9 @@ def test_the_flight_matches_the_cpp_program(shared, record_property):
     )
     code_error = ours.pseudorange - code
     phase_error = (ours.carrier_phase - phase) * skies.L1_WAVELENGTH
-    record_property(
-        "figures", [(rms(each), np.abs(each).max()) for each in (code_error, phase_error)]
-    )
+    for name, error in (("code", code_error), ("phase", phase_error)):
+        figures[f"{name} RMS, mm"] = 1000 * rms(error)
+        figures[f"{name} at worst, mm"] = 1000 * np.abs(error).max()
     assert max(rms(code_error), rms(phase_error)) < 1e-3
     assert np.abs((code_error, phase_error)).max() < 3e-3
     assert ours.cn0 == pytest.approx(level, abs=1e-3)
@@ -88,7 +88,7 @@ def test_the_flight_matches_the_cpp_program(shared, record_property):
 
 
 @pytest.mark.parametrize("own_navigation", [False, True])
-def test_rtklib_recovers_the_flight(shared, program, tmp_path, own_navigation, record_property):
+def test_rtklib_recovers_the_flight(shared, program, tmp_path, own_navigation, figures):
     scenario = Scenario.load(shared / "signalsim/flight.json")
     write_output(scenario, tmp_path / "flight.obs")
     navigation = tmp_path / "flight.nav" if own_navigation else scenario.navigation_files[0]
@@ -96,7 +96,8 @@ def test_rtklib_recovers_the_flight(shared, program, tmp_path, own_navigation, r
     reference = np.loadtxt(shared / "signalsim/flight.pos", comments="%", usecols=(2, 3, 4))
     distance = np.linalg.norm(solutions.position - reference, axis=1)
     _, speed = miss(solutions, scenario)
-    record_property("figures", (rms(distance), distance.max(), rms(speed)))
+    figures["RMS, mm"], figures["largest, mm"] = 1000 * rms(distance), 1000 * distance.max()
+    figures["velocity RMS, mm/s"] = 1000 * rms(speed)
     assert rms(distance) < 2e-3
     # RTKLIB's range rate is approximate, and ignores that the troposphere thins in a climb.
     assert rms(speed) < 0.02
@@ -104,14 +105,14 @@ def test_rtklib_recovers_the_flight(shared, program, tmp_path, own_navigation, r
 
 @pytest.mark.slow
 @pytest.mark.parametrize("run", ["the flight", "hand-overs"])
-def test_interpolation_holds_on_real_orbits(shared, run, record_property):
+def test_interpolation_holds_on_real_orbits(shared, run, figures):
     scenario = Scenario.load(shared / "signalsim/flight.json")
     if run == "hand-overs":
         scenario = at_site("Wuhan", "GECRJS", ephemeris={"name": str(shared / FULL_SKY)})
         segment = "trajectory.trajectoryList[0].duration"
         scenario = scenario.with_values({"initTime.minute": 28, segment: 2000})
     errors = interpolation_errors(Sky(scenario))
-    record_property("figures", errors)
+    figures["range, mm"], figures["rate, mm/s"] = np.multiply(errors, 1000)
     assert max(errors) < 1e-3
 
 
@@ -156,7 +157,7 @@ def real_records(shared, letter):
 @pytest.mark.parametrize("site", SITES)
 @pytest.mark.parametrize("signal", ["G", "E", "C B1I", "R"])
 def test_rtklib_closes_on_each_system_alone(
-    shared, program, tmp_path, signal, site, source, record_property
+    shared, program, tmp_path, signal, site, source, figures
 ):
     navigation = tmp_path / "site.nav"
     sections = {}
@@ -171,7 +172,7 @@ def test_rtklib_closes_on_each_system_alone(
     options = {"pos1-navsys": NAVIGATION_SYSTEMS[signal[0]]}
     solutions = solve(program, tmp_path, tmp_path / "site.obs", navigation, options=options)
     distance, speed = miss(solutions, scenario)
-    record_property("figures", (distance.max(), speed.max()))
+    figures["largest, mm"], figures["mm/s"] = 1000 * distance.max(), 1000 * speed.max()
     assert len(distance) == 13
     assert distance.max() < 0.01
 
@@ -224,7 +225,7 @@ def test_convbin_reads_every_signal(program, tmp_path, version):
             assert read == pytest.approx(quantity[:, column], abs=1.1e-3), (satellite, kind + code)
 
 
-def test_rtklib_fixes_the_ambiguities_between_base_and_rover(program, tmp_path, record_property):
+def test_rtklib_fixes_the_ambiguities_between_base_and_rover(program, tmp_path, figures):
     scenario = skies.scenario(
         trajectory=skies.moving(10, {"type": "HorizontalTurn", "duration": 90, "rate": 4}),
         receiver={"name": "rover", "clock": {"bias": 1e-4, "drift": 1e-7, "type": "TCXO"}},
@@ -247,7 +248,8 @@ def test_rtklib_fixes_the_ambiguities_between_base_and_rover(program, tmp_path, 
     truth = Sky(split_by_antenna(scenario)["rover"]).track(np.arange(91.0)).position
     distance = np.linalg.norm(solutions.position - truth, axis=1)
     fixed = solutions.quality == 1
-    record_property("figures", (fixed.sum(), rms(distance[fixed]), distance[fixed].max()))
+    figures["fixed"] = f"{fixed.sum()} of {len(fixed)}"
+    figures["RMS, mm"] = 1000 * rms(distance[fixed])
     assert fixed.mean() > 0.95
     assert distance[fixed].max() < 0.01
 
@@ -296,7 +298,7 @@ def esbc(shared):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("letter", "code"), ESBC_SIGNALS)
-def test_a_real_receiver_measures_the_same(esbc, letter, code, record_property):
+def test_a_real_receiver_measures_the_same(esbc, letter, code, figures):
     ours, real = esbc
     name, *limits = ESBC_SIGNALS[letter, code]
     sources = [source for source in ours.sources if (source[0][0], source[1]) == (letter, name)]
@@ -313,7 +315,8 @@ def test_a_real_receiver_measures_the_same(esbc, letter, code, record_property):
         difference = difference[counts > 1]
         residual = difference - np.nanmean(difference, axis=1, keepdims=True)
         errors.append(float(np.sqrt(np.nansum(residual**2) / (counts[counts > 1] - 1).sum())))
-    record_property("figures", (*errors, int(counts.sum())))
+    figures["pseudorange RMS, m"], figures["Doppler RMS, Hz"] = errors
+    figures["observations"] = counts.sum()
     assert np.all(np.less(errors, limits))
 
 
@@ -329,7 +332,7 @@ RUNS_ACROSS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("event", RUNS_ACROSS)
-def test_there_is_no_step_across(shared, event, record_property):
+def test_there_is_no_step_across(shared, event, figures):
     start, file = RUNS_ACROSS[event]
     scenario = skies.scenario(
         120,
@@ -352,13 +355,11 @@ def test_there_is_no_step_across(shared, event, record_property):
             np.diff(seen.doppler, 2, axis=0) * skies.L1_WAVELENGTH,
         )
     ]
-    record_property("figures", steps)
+    figures["code, mm"], figures["phase, mm"], figures["rate, mm/s"] = np.multiply(steps, 1000)
     assert np.all(np.less(steps, (1e-4, 1e-4, 1e-3)))
 
 
-def test_rtklib_s_velocity_is_off_by_what_its_range_rate_leaves_out(
-    program, tmp_path, record_property
-):
+def test_rtklib_s_velocity_is_off_by_what_its_range_rate_leaves_out(program, tmp_path, figures):
     """It has the rate of the Earth's turn with the wrong sign, and a constant flight time."""
     scenario = skies.scenario(
         1,
@@ -379,12 +380,13 @@ def test_rtklib_s_velocity_is_off_by_what_its_range_rate_leaves_out(
     left_out = 2 * turn_rate - rate * (rate / SPEED_OF_LIGHT)
     design = np.column_stack((-direction, np.ones(len(direction))))
     expected = np.linalg.lstsq(design, left_out, rcond=None)[0][:3]
-    record_property("figures", (np.linalg.norm(velocity), np.linalg.norm(velocity - expected)))
+    figures["RTKLIB's error, mm/s"] = 1000 * np.linalg.norm(velocity)
+    figures["unexplained, mm/s"] = 1000 * np.linalg.norm(velocity - expected)
     assert np.linalg.norm(velocity) > 2e-3
     assert velocity == pytest.approx(expected, abs=3e-4)
 
 
-def test_wind_up_is_that_of_cssrlib(monkeypatch, record_property):
+def test_wind_up_is_that_of_cssrlib(monkeypatch, figures):
     if not find_spec("cssrlib"):
         missing("cssrlib is not installed")
     from cssrlib import gnss, ppp
@@ -408,5 +410,5 @@ def test_wind_up_is_that_of_cssrlib(monkeypatch, record_property):
     ]
     # Its antenna faces east, a quarter turn clockwise from ours.
     difference = (phases[0] - phases[1] + 0.25 - theirs + 0.5) % 1 - 0.5
-    record_property("figures", np.abs(difference).max())
+    figures["largest difference, cycles"] = np.abs(difference).max()
     assert np.abs(difference).max() < 1e-3

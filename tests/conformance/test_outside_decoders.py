@@ -86,11 +86,14 @@ def input_values(record):
 
 
 def assert_within_one_bit(decoded, record, steps):
-    given = input_values(record)
+    """Returns the largest error, in least significant bits."""
+    given, largest = input_values(record), 0.0
     for name, value in decoded.items():
         error = value - given[name]
         error = math.remainder(error, math.tau) if name in ANGLES else error
         assert abs(error) <= steps[record.message][name], (record.satellite, name)
+        largest = max(largest, abs(error) / steps[record.message][name])
+    return largest
 
 
 def packed(bits, size):
@@ -204,14 +207,17 @@ def cssrlib_values(ephemeris, message, delays):
 
 
 @pytest.mark.parametrize("case", CSSRLIB_CASES, ids=lambda case: "-".join(case[:3]))
-def test_cssrlib_decodes_the_input(cssrlib, air, steps, case):
+def test_cssrlib_decodes_the_input(cssrlib, air, steps, case, figures):
     system, signal, message, method, to_input, delays = case
     satellites = list(senders(air, system, signal, message))
     assert len(satellites) >= 3
+    errors = []
     for satellite in satellites:
         ephemeris, time = decode_with_cssrlib(cssrlib, air, satellite, signal, method, to_input)
         record = air.orbits.broadcast(satellite, message, time)
-        assert_within_one_bit(cssrlib_values(ephemeris, message, delays), record, steps)
+        values = cssrlib_values(ephemeris, message, delays)
+        errors.append(assert_within_one_bit(values, record, steps))
+    figures.update({"satellites": len(errors), "largest error, LSB": max(errors)})
 
 
 # ---- RTKLIB
@@ -290,12 +296,13 @@ def convbin(program, air, folder, frames):
         ("R", "G1", "GNAV"),
     ],
 )
-def test_rtklib_decodes_the_input(program, air, steps, tmp_path, system, signal, message):
+def test_rtklib_decodes_the_input(program, air, steps, tmp_path, system, signal, message, figures):
     satellites = list(senders(air, system, signal, message))
     assert len(satellites) >= 3
     frames = [frame for name in satellites for frame in air.frames(name, signal, 70)]
     _, records = convbin(program, air, tmp_path, frames)
     assert sorted(records) == sorted(satellites)
+    errors = []
     for satellite, numbers in records.items():
         record = air.orbits.broadcast(satellite, message, air.start + 30)
         values = dict(zip(RINEX_FIELDS[system].split(), numbers, strict=False))
@@ -307,7 +314,8 @@ def test_rtklib_decodes_the_input(program, air, steps, tmp_path, system, signal,
             unsent = 0b111000 if message == "I/NAV" else 0  # the health of E5a
             assert values.pop("health") == record.health & ~unsent
             assert values.pop("week") == record.week + (1024 if system == "E" else 0)
-        assert_within_one_bit(values, record, steps)
+        errors.append(assert_within_one_bit(values, record, steps))
+    figures.update({"satellites": len(errors), "largest error, LSB": max(errors)})
 
 
 @pytest.mark.parametrize(

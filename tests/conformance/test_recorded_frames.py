@@ -131,7 +131,8 @@ def rows_of(sky, layout):
     return [name for name, row in sky.rows.items() if row["layout"] == layout]
 
 
-def test_every_recording_belongs_to_a_message(sky):
+def test_every_recording_belongs_to_a_message(sky, figures):
+    figures["recordings"] = len(sky.rows)
     assert {row["layout"] for row in sky.rows.values()} == set(MESSAGES)
     assert len(sky.rows) >= 134
 

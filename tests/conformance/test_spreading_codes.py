@@ -26,9 +26,11 @@ def generate(signal, row):
     return spreading_code(satellite, signal.name, row["component"], **window)
 
 
-def test_every_code_matches_its_fingerprint(shared):
+def test_every_code_matches_its_fingerprint(shared, figures):
     unchecked = {(signal, part.name) for signal in CATALOGUE for part in signal.components}
-    for row in read_rows(shared / "icd/codes/check.csv"):
+    rows = read_rows(shared / "icd/codes/check.csv")
+    figures["codes"] = len(rows)
+    for row in rows:
         carriers = [
             signal
             for signal in CATALOGUE

@@ -37,7 +37,7 @@ def test_the_cpp_scenarios_load_unchanged_and_fit_the_schema(shared):
     assert counts == [4, 4, 1, 3]
 
 
-def test_the_flight_gives_the_cpp_positions_within_a_millimetre(flight, shared, tmp_path):
+def test_the_flight_gives_the_cpp_positions_within_a_millimetre(flight, shared, tmp_path, figures):
     chosen = flight.with_values({"output.type": "position", "output.format": "ECEF"})
     write_output(chosen, tmp_path / "flight.pos")
     ours, theirs = (
@@ -46,7 +46,7 @@ def test_the_flight_gives_the_cpp_positions_within_a_millimetre(flight, shared, 
     )
     assert np.array_equal(ours[:, :2], theirs[:, :2])
     error = np.linalg.norm(ours[:, 2:5].astype(float) - theirs[:, 2:5].astype(float), axis=1)
-    print(f"worst {error.max() * 1000:.2f} mm")
+    figures["largest error, mm"] = 1000 * error.max()
     assert error.max() < 1e-3
 
 
@@ -65,7 +65,7 @@ def test_rtklib_reads_our_positions_and_times(flight, program, tmp_path, form):
     assert len(read) >= len(truth.position) - 1
 
 
-def test_an_independent_strapdown_follows_ten_minutes_of_the_flight(flight, tmp_path):
+def test_an_independent_strapdown_follows_ten_minutes_of_the_flight(flight, tmp_path, figures):
     output = {"type": "imu", "interval": 0.02}
     write_output(flight.with_values({"output": output}), tmp_path / "imu.csv")
     rows = np.loadtxt(tmp_path / "imu.csv", delimiter=",")[:30_000]
@@ -75,7 +75,7 @@ def test_an_independent_strapdown_follows_ten_minutes_of_the_flight(flight, tmp_
     velocity = np.array([north, east, -up])
     places = navigate(place, velocity, truth.attitude[0], rows[:, 1:4], rows[:, 4:], 0.02)
     error = np.linalg.norm(geodetic_to_ecef(*places.T) - truth.position[1:], axis=1)
-    print(f"worst {error.max():.3f} m")
+    figures["largest error, m"] = error.max()
     assert truth.seconds[-1] == 600
     assert error.max() < 1
 
@@ -116,16 +116,17 @@ def test_one_recording_in_two_formats_gives_one_trajectory(track):
 
 
 @pytest.mark.parametrize("name", ["circle.csv", "circle_llh.csv"])
-def test_the_circle_is_smooth_in_doppler(track, name):
+def test_the_circle_is_smooth_in_doppler(track, name, figures):
     def roughness(**keys):
         speed = np.linalg.norm(track(name, **keys).state(np.arange(2, 298, 0.013)).velocity, axis=1)
         return speed.std()
 
-    print(f"speed varies by {roughness():.5f} m/s, unsmoothed {roughness(tolerance=0):.5f}")
-    assert roughness() < 0.5e-3 < 3e-3 < roughness(tolerance=0)
+    smoothed, raw = roughness(), roughness(tolerance=0)
+    figures["scatter of speed, mm/s"], figures["unsmoothed, mm/s"] = 1000 * smoothed, 1000 * raw
+    assert smoothed < 0.5e-3 < 3e-3 < raw
 
 
-def test_our_orbit_follows_the_recorded_satellite(track):
+def test_our_orbit_follows_the_recorded_satellite(track, figures):
     recorded = track("satellite.csv")
     (position,), (velocity,), _ = recorded.state(10)
     start = {
@@ -134,6 +135,6 @@ def test_our_orbit_follows_the_recorded_satellite(track):
     }
     orbit = build(start | {"trajectoryList": segment("Orbit", duration=290)})
     error = np.linalg.norm(orbit.state(290).position - recorded.state(300).position)
-    print(f"{error:.1f} m apart")
+    figures["distance after 290 s, m"] = error
     # Leaving out J2 would put it hundreds of metres off.
     assert error < 10

@@ -134,19 +134,25 @@ def both_ways(sky, source, *, role=None, kind=None, carrier_freq=0.0, code_offse
 
 
 def assert_agree(sky, model, sampled):
-    """The kernel may move each end of a tap's piece by two chips; sampling adds a little."""
+    """The kernel may move each end of a tap's piece by two chips; sampling adds a little.
+
+    Returns the RMS difference as a share of the amplitude.
+    """
     amplitude = np.linalg.norm([ray.gain for ray in sky.straight])
     chips = sky.straight[0].signal.chip_rate / 1000
     assert len(model) >= EPOCHS - 2
-    assert np.sqrt(np.mean(np.abs(model - sampled) ** 2)) < amplitude * (2 / chips + 7e-4)
+    difference = np.sqrt(np.mean(np.abs(model - sampled) ** 2)) / amplitude
+    assert difference < 2 / chips + 7e-4
+    return difference
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("signal", CATALOGUE, ids=lambda signal: f"{signal.system}-{signal.name}")
-def test_every_signal_agrees_with_samples(signal):
+def test_every_signal_agrees_with_samples(signal, figures):
     source = (signal.satellites[-1], signal.name)
     sky = StraightRays({"source": source, "doppler": 1300.0})
-    assert_agree(sky, *both_ways(sky, source, carrier_freq=1100.0))
+    difference = assert_agree(sky, *both_ways(sky, source, carrier_freq=1100.0))
+    figures["RMS difference, % of the amplitude"] = 100 * difference
 
 
 @pytest.mark.parametrize(

@@ -79,8 +79,9 @@ def test_glonass_keeps_moscow_time():
 
 
 @each_message
-def test_the_broadcast_orbit_is_that_of_the_ranges(air, satellite, signal):
+def test_the_broadcast_orbit_is_that_of_the_ranges(air, satellite, signal, figures):
     orbit_error, clock_error = range_errors(air, satellite, signal)
+    figures.update({"orbit, m": orbit_error, "clock, m": clock_error})
     assert orbit_error < 0.15
     assert clock_error < 0.15
 

@@ -300,3 +300,18 @@ def test_extrapolation_leaves_a_covered_run_alone(tmp_path):
     )
     orbits = orbits_at(START, files=[path], extrapolate=True, duration=7200)
     assert orbits.broadcast("G07", "LNAV", START + 7000).iode == 250
+
+
+def test_orbits_are_shared_by_the_runs_of_a_scenario_until_its_file_changes(tmp_path):
+    start = gps_time(2024, 1, 1)
+    path = written(tmp_path, orbits_at(start, "GE"))
+    scenario = scenario_at(start, "GE", [path])
+    first = Orbits.for_scenario(scenario, 60)
+    assert Orbits.for_scenario(scenario, 60) is first
+    assert Orbits.for_scenario(scenario, 90).duration == 90
+    written(tmp_path, orbits_at(start, "G"))
+    with pytest.warns(SignalSimWarning, match="Galileo"):
+        assert "E01" not in Orbits.for_scenario(scenario, 90).satellites
+    path.unlink()
+    with pytest.raises(InputError, match=r"ephemeris.*there is no file"):
+        Orbits.for_scenario(scenario, 90)

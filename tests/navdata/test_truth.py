@@ -10,10 +10,17 @@ from signalsim.constants import EARTH_GM, SPEED_OF_LIGHT
 from signalsim.errors import InputError, SignalSimWarning
 from signalsim.navdata import Orbits, mean_orbits
 from signalsim.navdata.dynamics import J2, J2_RADIUS
-from signalsim.navdata.message_types import basic_message
 from signalsim.navdata.truth import forces
 from signalsim.timescales import Calendar, GpsTime
-from support.orbit_scenarios import distance, follow, gps_time, orbits_at, scenario_at
+from support.orbit_scenarios import (
+    FIT_LIMITS,
+    distance,
+    fit_errors,
+    follow,
+    gps_time,
+    orbits_at,
+    scenario_at,
+)
 
 START = gps_time(2024, 2, 1, 3)
 INTEGRATED = {"truth": {"type": "integrated"}}
@@ -100,20 +107,12 @@ def test_the_perigee_advances_below_the_critical_inclination(inclination_deg):
     assert turned == pytest.approx(predicted, rel=0.3)  # the rest is periodic
 
 
-@pytest.mark.parametrize(
-    ("system", "limit"), [*((each, 0.5) for each in "GECJ"), ("R", 1.3), ("S", 0.8)]
-)
-def test_fitted_sets_follow_the_integrated_orbit(system, limit):
-    """GLONASS and SBAS send velocity in steps that alone come to 0.4 and 0.3 m on each axis."""
-    duration = {"G": 7200, "C": 3600, "J": 3600}.get(system, 900)
-    orbits = orbits_at(START, system, duration=duration, orbits=INTEGRATED)
-    for satellite in orbits.satellites[::3]:
-        for begin, end, record in orbits.broadcast_spans(satellite, basic_message(satellite)):
-            seconds = np.linspace(
-                max(begin - START.seconds, 0), min(end - START.seconds, duration), 25
-            )
-            truth = orbits.states([satellite], seconds).position[0]
-            assert distance(follow(record, START, seconds)[0], truth).max() < limit
+@pytest.mark.parametrize("system", FIT_LIMITS)
+def test_fitted_sets_follow_the_integrated_orbit(system, figures):
+    orbits = orbits_at(START, system, duration=900, orbits=INTEGRATED)
+    in_force, held = fit_errors(orbits, every=3)
+    figures["at worst, m"] = max(*in_force, *held)
+    assert max(*in_force, *held) < FIT_LIMITS[system]
 
 
 def test_an_integrated_orbit_starts_on_the_broadcast_one_and_feels_the_moon():

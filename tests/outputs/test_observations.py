@@ -119,6 +119,47 @@ def test_noise_is_the_textbook_jitter(signal, share, chip, sharpness, cn0):
         assert np.std(error) == pytest.approx(sigma, rel=4 / np.sqrt(2 * error.size))
 
 
+FADES = {
+    "scintillation": {"delay": {"scintillation": {"system": "GPS", "s4": 0.9}}},
+    "urban": {"multipath": {"channel": {"model": "urban", "skyline": 0, "riceFactor": 0}}},
+}
+
+
+def faded(kind, interval, duration=6):
+    output = {"interval": interval, "observations": {"threshold": -50}}
+    return observe(skies.scenario(duration, output=output, **FADES[kind]))
+
+
+@pytest.mark.parametrize("kind", FADES)
+def test_phase_runs_on_through_fades_and_doppler_is_its_rate(kind):
+    seen = faded(kind, 0.001, 3)
+    miss = np.diff(seen.carrier_phase, axis=0) + (seen.doppler[1:] + seen.doppler[:-1]) * 0.0005
+    assert np.abs(miss[~seen.lost_lock[1:]]).max() < 0.5
+    assert np.median(np.abs(miss)) < 1e-6
+    if kind == "scintillation":  # one ray, which the loops never leave
+        assert seen.lost_lock.any()
+        assert np.abs(miss).max() < 0.5
+
+
+def test_every_cycle_that_a_fade_adds_is_flagged_at_any_interval():
+    clean = observe(skies.scenario(80, output={"interval": 0.02})).carrier_phase
+    fine = faded("scintillation", 0.02, 80)
+    assert np.abs(fine.carrier_phase - clean).max() > 2
+    for every in (1, 50, 2000):
+        seen = faded("scintillation", 0.02 * every, 80) if every > 1 else fine
+        assert seen.carrier_phase == pytest.approx(fine.carrier_phase[::every], abs=1e-5, rel=0)
+        whole_cycles = np.rint(seen.carrier_phase - clean[::every])
+        np.testing.assert_array_equal(seen.lost_lock[1:], np.diff(whole_cycles, axis=0) != 0)
+
+
+def test_fades_do_not_depend_on_how_the_run_is_cut(monkeypatch):
+    whole = faded("urban", 0.25)
+    monkeypatch.setattr(observations, "_MOST_INSTANTS_AT_ONCE", 3)
+    cut = faded("urban", 0.25)
+    np.testing.assert_array_equal(cut.lost_lock, whole.lost_lock)
+    assert cut.carrier_phase == pytest.approx(whole.carrier_phase, abs=1e-6, rel=0)
+
+
 def test_a_signal_below_the_threshold_is_missing_and_comes_back_flagged():
     steps = [{"epoch": 2, "value": 19}, {"epoch": 4, "value": -1}]
     power = {"signalPower": {"system": "GPS", "powerValue": steps}}
@@ -201,7 +242,7 @@ def test_a_name_stays_text_in_the_header(tmp_path):
 
 
 @pytest.mark.slow
-def test_memory_does_not_grow_with_the_length_of_the_run(tmp_path):
+def test_memory_does_not_grow_with_the_length_of_the_run(tmp_path, figures):
     peaks = []
     for duration in (1800, 18_000):
         scenario = skies.scenario(duration, output={"type": "observation"})
@@ -209,4 +250,5 @@ def test_memory_does_not_grow_with_the_length_of_the_run(tmp_path):
         write_output(scenario, tmp_path / "run.obs")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
+    figures["MB for 30 min"], figures["for 5 h"] = np.divide(peaks, 1e6)
     assert peaks[1] < 1.5 * peaks[0]

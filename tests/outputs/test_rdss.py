@@ -98,7 +98,7 @@ def rate(function, time, *arguments):
 
 
 @pytest.mark.parametrize("user_delay", [0, 0.05])
-def test_ranges_and_rates_are_within_3_mm_of_direct_iteration(user_delay):
+def test_ranges_and_rates_are_within_3_mm_of_direct_iteration(user_delay, figures):
     # At 27.5 s the user passes through sea level at 270 m/s.
     scenario = papers_scenario(output={"interval": 5.5}, rdss={**DELAYS, "userDelay": user_delay})
     rdss, direct = Rdss(scenario), DirectIteration(scenario)
@@ -120,21 +120,23 @@ def test_ranges_and_rates_are_within_3_mm_of_direct_iteration(user_delay):
             columns = (relay, relay, other, other)
             found = [each[instant, at] for each, at in zip(observed[1:], columns, strict=True)]
             errors = np.maximum(errors, np.abs(np.subtract(found, expected)))
-    print("round trip, its rate, difference, its rate:", errors)
+    names = ("round trip, mm", "its rate, mm/s", "difference, mm", "difference's rate, mm/s")
+    figures.update(zip(names, 1000 * errors, strict=True))
     assert errors.max() < 3e-3
 
 
-def test_both_fixes_are_within_a_centimetre_without_noise():
+def test_both_fixes_are_within_a_centimetre_without_noise(figures):
     rdss = Rdss(papers_scenario(output={"interval": 0.25}, receiver={"clock": {"bias": 1e-3}}))
     observed = rdss.observe()
     height = height_at(observed.seconds)
-    for fix in (rdss.comprehensive_fix(observed), rdss.two_geo_fix(observed, height)):
+    fixes = rdss.comprehensive_fix(observed), rdss.two_geo_fix(observed, height)
+    for name, fix in zip(("comprehensive", "two-GEO"), fixes, strict=True):
         error = np.linalg.norm(fix.position - user_at(observed.seconds), axis=1).max()
-        print(error)
+        figures[f"{name} fix, mm"] = 1000 * error
         assert error < 0.01
 
 
-def test_the_covariance_describes_the_scatter_of_noisy_fixes():
+def test_the_covariance_describes_the_scatter_of_noisy_fixes(figures):
     rdss = Rdss(papers_scenario(10, output={"interval": 0.01}, rdss={"noise": True}))
     observed = rdss.observe()
     fixes = (
@@ -144,7 +146,7 @@ def test_the_covariance_describes_the_scatter_of_noisy_fixes():
     for fix, freedom in zip(fixes, (3, 2), strict=True):
         error = (fix.position - user_at(observed.seconds))[..., None]
         squared = (error * np.linalg.solve(fix.covariance, error)).sum(axis=(1, 2))
-        print(squared.mean())
+        figures[f"mean χ² of {freedom} degrees"] = squared.mean()
         assert squared.mean() == pytest.approx(freedom, abs=3.5 * np.sqrt(2 * freedom / 1001))
 
 

@@ -24,7 +24,7 @@ def sky_with(antenna, trajectory=None, **sections):
 @pytest.mark.parametrize(
     "trajectory", [SWERVE, moving(0, REST, attitude={"yawRate": 720})], ids=["swerve", "spin"]
 )
-def test_a_lever_arm_swings_with_the_body(trajectory, record_property):
+def test_a_lever_arm_swings_with_the_body(trajectory, figures):
     arm = [1.5, -0.4, -0.8]
     vacuum = {"delay": {"ionosphere": "none", "troposphere": "none"}}
     centred, offset = (
@@ -45,7 +45,7 @@ def test_a_lever_arm_swings_with_the_body(trajectory, record_property):
         ).max(),
         np.abs((at_arm.doppler - at_centre.doppler) * L1_WAVELENGTH - rate).max(),
     )
-    record_property("figures", errors)
+    figures["range, mm"], figures["rate, mm/s"] = np.multiply(errors, 1000)
     assert max(errors) < 1e-3
 
 

@@ -51,7 +51,7 @@ def theory(levels, time):
 
 
 @pytest.mark.parametrize("keys", NOISES, ids=str)
-def test_the_receivers_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(keys):
+def test_the_receivers_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(keys, figures):
     # Each estimate rests on 600 or more averaging times, so it scatters by 3 % at most.
     clock = receiver_clock(**keys)
     dense = whole_error(clock, 0, 2_000_000, every=10)[0]
@@ -63,7 +63,7 @@ def test_the_receivers_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(key
         / theory(Clock.model_validate(keys).noise_levels, time)
         for time in AVERAGING_TIMES
     ]
-    print(np.round(ratios, 3))
+    figures["largest error, %"] = 100 * np.abs(np.subtract(ratios, 1)).max()
     assert ratios == pytest.approx(np.ones(9), abs=0.1)
 
 
@@ -71,14 +71,14 @@ def test_the_receivers_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(key
     "kind",
     ["rubidium", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("caesium", "maser"))],
 )
-def test_the_satellites_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(kind):
+def test_the_satellites_allan_deviation_is_within_a_tenth_from_10_ms_to_100_s(kind, figures):
     scenario = scenario_with(satelliteClocks={"system": "GPS", "type": kind, "resolution": 0.01})
     clocks = SatelliteClocks(scenario.satellite_clocks, 1)
     seconds = np.arange(200_000) / 100
     errors = np.array([clocks.offset([f"G{n:02d}"], seconds)[0, 0] for n in range(1, 21)])
     measured = [allan_deviation(errors, 0.01, time) for time in AVERAGING_TIMES]
     ratios = measured / theory(scenario.satellite_clocks[0].noise_levels, AVERAGING_TIMES)
-    print(np.round(ratios, 3))
+    figures["largest error, %"] = 100 * np.abs(np.subtract(ratios, 1)).max()
     assert ratios == pytest.approx(np.ones(9), abs=0.1)
 
 
@@ -194,7 +194,7 @@ def test_a_satellites_clock_moves_code_and_carrier_together_on_its_own_rays():
     assert np.abs([code + ahead, carrier + ahead]).max() < 1e-15
 
 
-def test_the_model_and_the_samples_agree_on_a_tcxo():
+def test_the_model_and_the_samples_agree_on_a_tcxo(figures):
     # In samples, other satellites would add their cross-correlation.
     satellite, *others = Sky(scenario_with(1)).visible(0)
     hidden = {"system": "GPS", "svid": [int(name[1:]) for name in others]}
@@ -218,6 +218,7 @@ def test_the_model_and_the_samples_agree_on_a_tcxo():
     model, samples = (prompts(backend) for backend in ("model", "samples"))
     wander = np.unwrap(np.angle(model**2)) / 2
     difference = np.angle(samples / model)
-    print(f"wander {np.ptp(wander):.2f} rad, difference {np.degrees(difference.std()):.3f}° rms")
+    figures["wander, °"] = np.degrees(np.ptp(wander))
+    figures["RMS difference, °"] = np.degrees(difference.std())
     assert np.ptp(wander) > 0.3
     assert difference.std() < 0.01

@@ -37,7 +37,7 @@ def lone_satellite(sections, values):
 
 
 @pytest.mark.parametrize("effect", EFFECTS)
-def test_the_model_agrees_with_samples(effect, record_property):
+def test_the_model_agrees_with_samples(effect, figures):
     satellite, scenario = lone_satellite(
         EFFECTS[effect], {"receiver.correlation": "code", "output.sampleFreq": 10.1}
     )
@@ -48,7 +48,7 @@ def test_the_model_agrees_with_samples(effect, record_property):
             dumps.append(sim.step(300).iq)
     model, samples = dumps
     error = np.sqrt(np.mean(np.abs(model - samples) ** 2)) / np.abs(samples).max()
-    record_property("figures", error)
+    figures["RMS difference, % of the peak"] = 100 * error
     assert error < 0.005
 
 
@@ -77,3 +77,31 @@ def test_a_channel_set_to_the_observations_is_in_balance(effect):
     assert abs(early) == pytest.approx(abs(late), rel=3e-3)
     assert abs(prompt.imag / prompt.real) < 0.05
     assert 10 * np.log10(abs(prompt) ** 2 / 2e-3) == pytest.approx(seen.cn0[epoch + 1, 0], abs=0.2)
+
+
+def test_effects_that_are_off_add_no_work():
+    plain, off = (skies.sky(**sections) for sections in ({}, skies.EFFECTS_OFF))
+    block = off.rays(0, 10_000)
+    assert off.description == plain.description
+    assert block.clock_noise is None
+    assert len(block.rays) == len(off.visible(0))
+    assert np.array_equal(block.knots, plain.rays(0, 10_000).knots)
+
+
+def test_effects_that_are_off_or_yet_to_come_change_no_dump():
+    later = {
+        "delay": {"scintillation": {"system": "GPS", "s4": 0.8, "start": 5}},
+        "multipath": {"echoes": {"system": "GPS", "delay": 110, "start": 5}},
+        "spoofers": {"position": MAST, "start": 5},
+        "jammers": {"type": "cw", "receivedPower": -80, "start": 5},
+    }
+
+    def dumps(sections):
+        with Simulator(skies.scenario(10, **sections), seed=1) as sim:
+            for satellite in sim.visible():
+                sim.hand_over(satellite, "L1CA", TAPS)
+            return sim.step(2000).iq
+
+    plain = dumps({})
+    assert np.array_equal(dumps(skies.EFFECTS_OFF), plain)
+    assert dumps(later) == pytest.approx(plain, abs=1e-4)  # more knots round differently

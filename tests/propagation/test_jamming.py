@@ -51,10 +51,11 @@ def test_lines_are_those_of_the_sampled_waveforms():
 
 
 @pytest.mark.parametrize("kind", CLOSED_FORMS)
-def test_observed_cn0_is_the_effective_one(kind):
+def test_observed_cn0_is_the_effective_one(kind, figures):
     jammer, separation = CLOSED_FORMS[kind]
     cn0 = observe(jammed(received(jammer), cn0=45)).cn0
-    assert cn0 == pytest.approx(45 - decibels(1 + 1e7 * separation), abs=0.05)
+    figures["error, dB"] = error = np.abs(cn0 - 45 + decibels(1 + 1e7 * separation)).max()
+    assert error < 0.05
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def envelope(delay, amplitude, spacing):
 
 @pytest.mark.parametrize("spacing", [1.0, 0.1])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_observations_follow_the_multipath_envelope(spacing, sign, record_property):
+def test_observations_follow_the_multipath_envelope(spacing, sign, figures):
     echo = {"delay": 0, "delayRate": CHIP / 20, "attenuation": 20 * np.log10(2)}
     output = {"observations": {"spacing": spacing}}
     clean = observe(skies.scenario(32))
@@ -52,7 +52,7 @@ def test_observations_follow_the_multipath_envelope(spacing, sign, record_proper
     seen = observe(skies.scenario(32, multipath=multipath, output=output))
     error = (seen.pseudorange - clean.pseudorange)[:, 0]
     miss = np.abs(error - CHIP * envelope(seen.seconds / 20, sign / 2, spacing)).max()
-    record_property("figures", miss)
+    figures["largest miss, mm"] = 1000 * miss
     assert miss < 1e-3
 
 
@@ -126,7 +126,7 @@ def fading():
     return of_kind(rays, values, "direct"), of_kind(rays, values, "scatter")
 
 
-def test_the_direct_ray_fades_by_rice_and_the_echo_by_rayleigh(fading, record_property):
+def test_the_direct_ray_fades_by_rice_and_the_echo_by_rayleigh(fading, figures):
     direct, echo = (np.abs(each.gain[:, ::6]).ravel() / AMPLITUDE for each in fading)
     factor = 10**0.6
     laws = (
@@ -134,7 +134,8 @@ def test_the_direct_ray_fades_by_rice_and_the_echo_by_rayleigh(fading, record_pr
         (echo, stats.rayleigh(scale=np.sqrt(0.1 / 2))),
     )
     results = [stats.kstest(sample, law.cdf) for sample, law in laws]
-    record_property("figures", [(each.statistic, each.pvalue, len(echo)) for each in results])
+    figures["samples"] = len(echo)
+    figures["p of Rice"], figures["p of Rayleigh"] = (each.pvalue for each in results)
     assert min(each.pvalue for each in results) > SIGNIFICANCE
 
 

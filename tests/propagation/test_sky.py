@@ -39,11 +39,11 @@ TRAJECTORIES = {
 
 @pytest.mark.parametrize("clock", [{}, {"bias": 0.3, "drift": 5e-5}], ids=["ideal", "offset"])
 @pytest.mark.parametrize("motion", TRAJECTORIES)
-def test_interpolation_follows_direct_iteration(motion, clock, record_property):
+def test_interpolation_follows_direct_iteration(motion, clock, figures):
     trajectory = TRAJECTORIES[motion]
     sky = skies.sky(trajectory=trajectory, output=ALL_SYSTEMS, receiver={"clock": clock})
     errors = interpolation_errors(sky, **clock)
-    record_property("figures", errors)
+    figures["range, mm"], figures["rate, mm/s"] = np.multiply(errors, 1000)
     assert max(errors) < 1e-3
 
 

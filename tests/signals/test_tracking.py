@@ -122,7 +122,7 @@ def symbols_sent(broadcast, satellite, signal, index, first_ms, count):
     [pytest.param(s, marks=[] if signal_id(s) in QUICK else pytest.mark.slow) for s in CATALOGUE],
     ids=signal_id,
 )
-def test_a_loop_tracks_at_the_theoretical_jitter_and_reads_the_symbols(signal):
+def test_a_loop_tracks_at_the_theoretical_jitter_and_reads_the_symbols(signal, figures):
     scenario = scenario_with([signal], cn0=CN0)
     has_pilot = signal.default_role == "pilot"
     power = 10 ** (CN0 / 10) * (PILOT_SHARES.get(signal.name, 0.5) if has_pilot else 1)
@@ -140,7 +140,7 @@ def test_a_loop_tracks_at_the_theoretical_jitter_and_reads_the_symbols(signal):
         np.sqrt(errors.var(axis=1, ddof=1).mean()) / theory
         for errors, theory in ((phase_errors, phase_theory), (code_errors, code_theory))
     ]
-    print(f"jitter over theory: PLL {ratios[0]:.3f}, DLL {ratios[1]:.3f}")
+    figures["PLL jitter over theory"], figures["DLL jitter over theory"] = ratios
     # 4 B T = 32 independent errors a channel give a standard error of 0.9 %.
     assert ratios == pytest.approx([1, 1], abs=0.04)
     # What all channels share is the PLL's lag behind a Doppler rate of up to 1 Hz/s.

@@ -9,9 +9,16 @@ from signalsim.errors import SignalSimWarning
 from signalsim.navdata import Orbits, write_navigation
 from signalsim.navdata.dynamics import evaluate
 from signalsim.navdata.formats import read_navigation
+from signalsim.navdata.message_types import basic_message
 from signalsim.scenario import Scenario
 from signalsim.systems import SYSTEMS
 from signalsim.timescales import Calendar, GpsTime
+
+# In m. GLONASS sends velocity in steps of 2⁻²⁰ km/s: half a step on each axis comes to 0.74 m in the
+# 15 minutes for which a set serves, and no other field can offset that on both sides of tb.
+FIT_LIMITS = dict.fromkeys("GECJS", 0.5) | {"R": 0.85}
+# Hours before and after toe for which a receiver may keep a set.
+HELD_H = {"G": (2, 2), "E": (0, 4), "C": (1, 1), "J": (1, 1)}
 
 
 def scenario_at(start, systems="G", files=(), extrapolate=False, **sections):
@@ -54,6 +61,26 @@ def follow(record, start, seconds):
 
 def distance(first, second):
     return np.linalg.norm(first - second, axis=-1)
+
+
+def fit_errors(orbits, every=1):
+    """Each set's largest distance from the true orbit: while in force, and while it may be held."""
+    start, in_force, held = orbits.start, [], []
+
+    def largest(record, first, last):
+        seconds = np.linspace(first, last, 41) - start.seconds
+        truth = orbits.states([record.satellite], seconds).position[0]
+        return distance(follow(record, start, seconds)[0], truth).max()
+
+    for satellite in orbits.satellites[::every]:
+        if not orbits.states([satellite], np.zeros(1)).valid.all():
+            continue  # it is not integrated
+        for begin, end, record in orbits.broadcast_spans(satellite, basic_message(satellite)):
+            in_force.append(largest(record, begin, end))
+            if hours := HELD_H.get(satellite[0]):
+                span = record.time - 3600 * hours[0], record.time + 3600 * hours[1]
+                held.append(largest(record, *span))
+    return np.array(in_force), np.array(held)
 
 
 def gps_time(*calendar):

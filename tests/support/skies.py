@@ -11,6 +11,17 @@ PLACE = {"latitude": 48, "longitude": 11, "altitude": 500}
 L1_WAVELENGTH = SPEED_OF_LIGHT / 1575.42e6
 CHIP = SPEED_OF_LIGHT / 1.023e6
 AMPLITUDE = 10 ** (47 / 20)
+EFFECTS_OFF = {
+    "delay": {"scintillation": []},
+    "multipath": {"echoes": [], "obstructions": []},
+    "receiver": {
+        "clock": {"bias": 0, "drift": 0, "h0": 0},
+        "antennas": {"leverArm": [0, 0, 0], "pattern": "isotropic", "windUp": False},
+    },
+    "satelliteClocks": [],
+    "jammers": [],
+    "spoofers": [],
+}
 
 
 def select(*signals):

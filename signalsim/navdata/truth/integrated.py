@@ -9,7 +9,7 @@ import numpy as np
 
 from signalsim.constants import EARTH_ROTATION_RATE
 from signalsim.navdata.conversion import quantised
-from signalsim.navdata.dynamics import Floats, motion_at
+from signalsim.navdata.dynamics import Floats, evaluate, motion_at
 from signalsim.navdata.fitting import fit_orbit, fit_state
 from signalsim.navdata.interpolation import Page
 from signalsim.navdata.issuing import Issuer
@@ -20,8 +20,10 @@ from signalsim.timescales import GpsTime
 
 _LEG = 3 * HOUR  # s that are integrated at a time, so that memory does not grow with the run
 _LONGEST_STEP = 450.0  # s; the interpolant between steps then stays within 0.1 mm
-_KEPLER_REACH = 0.6  # of the interval between sets, on either side: a little more than one serves
-_SHORTEST_KEPLER_REACH = 1800  # s; a shorter arc says too little about fifteen parameters
+# How far past toe a set is fitted: as far as a receiver may use it, or else less. Fifteen
+# parameters cannot follow the more eccentric orbits for that long.
+_FIT_REACHES_H = {"G": (2, 1.5, 1.2), "E": (4, 2), "C": (1,), "J": (1,)}
+_GOOD_FIT = 0.45  # m
 _FEWEST_FOR_POLE = 12  # satellites
 
 
@@ -70,16 +72,22 @@ class IntegratedOrbits:
     def fitted(self, issuer: Issuer, time: int) -> Ephemeris:
         """The issuer's set for that time, with its orbit fitted to the integrated one."""
         record = issuer(time)
-        interval = SCHEDULES[record.satellite[0]].interval
-        is_state = isinstance(record, StateEphemeris)
-        reach = interval / 2 if is_state else max(_KEPLER_REACH * interval, _SHORTEST_KEPLER_REACH)
-        # Crowding the points towards the ends keeps the largest residual small.
-        ages = reach * np.cos(np.linspace(0, math.pi, 33))
-        positions = self.positions(record.satellite, time - self._origin + ages)
+        schedule = SCHEDULES[record.satellite[0]]
         if isinstance(record, StateEphemeris):
-            return quantised(fit_state(record, ages, positions))
-        grids = MESSAGE_TYPES[record.message].grids
-        return quantised(fit_orbit(record, ages, positions, grids))
+            reach = schedule.interval / 2
+            return fit_state(record, *self._arc(record, -reach, reach))
+        for hours in _FIT_REACHES_H[record.satellite[0]]:
+            ages, positions = self._arc(record, -min(hours * HOUR, schedule.lead), hours * HOUR)
+            fit = quantised(fit_orbit(record, ages, positions, MESSAGE_TYPES[record.message].grids))
+            (modelled,), _ = evaluate([fit], ages[None])
+            if np.linalg.norm(modelled - positions, axis=1).max() < _GOOD_FIT:
+                break
+        return fit
+
+    def _arc(self, record: Ephemeris, first_age: float, last_age: float) -> tuple[Floats, Floats]:
+        """Ages and positions. Crowding them towards the ends keeps the largest residual small."""
+        ages = first_age + (last_age - first_age) * np.sin(np.linspace(0, math.pi / 2, 33)) ** 2
+        return ages, self.positions(record.satellite, record.time - self._origin + ages)
 
     def _acceleration(
         self, second: float, position: Floats, velocity: Floats, spin: Floats

@@ -24,9 +24,9 @@ def gains(carrier=L1, seconds=LONG_RUN, **keys):
     ("s4", "carrier", "expected"),
     [(0.2, L1, 0.2), (0.7, L1, 0.7), (1, L1, 1), (0.4, L5, 0.62), (0.9, L5, 1)],
 )
-def test_s4_is_as_asked_and_the_mean_power_is_unchanged(s4, carrier, expected):
+def test_s4_is_as_asked_and_the_mean_power_is_unchanged(s4, carrier, expected, figures):
     power = np.abs(gains(carrier, s4=s4)) ** 2
-    print(power.std() / power.mean() / expected)
+    figures["S4 error, %"] = 100 * (power.std() / power.mean() / expected - 1)
     assert power.mean() == pytest.approx(1, abs=0.02)
     assert power.std() / power.mean() == pytest.approx(expected, rel=0.02)
 
