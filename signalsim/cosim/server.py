@@ -107,6 +107,9 @@ class Server:
         self._guard = _guard(self._context, socket, keys) if keys else None
         socket.rcvtimeo, socket.linger = _WAKE_MS, 200
         socket.maxmsgsize, socket.rcvhwm, socket.sndhwm = _LARGEST_BUFFERED, 8, 8
+        # ZeroMQ learns late that replies have left, and would drop one for a quick client as if
+        # its queue were full. A send that may wait looks again.
+        socket.router_mandatory, socket.sndtimeo = True, 1
         socket.ipv6 = "[" in endpoint
         self._departures = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         try:
@@ -155,9 +158,14 @@ class Server:
                 self._send(envelope, reply)
 
     def _send(self, envelope: Envelope, reply: bytes) -> None:
-        for part in envelope:
-            self._socket.send(part, _MORE)
-        self._socket.send(reply)
+        try:
+            for part in envelope:
+                self._socket.send(part, _MORE)
+            self._socket.send(reply)
+        except zmq.ZMQError as error:
+            # A client that has gone, or does not read its replies, goes without.
+            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+                raise
 
     def _admit(self, identity: bytes, frame: Any) -> bytes:
         self._notice_departures()

@@ -1,5 +1,6 @@
 """The wire protocol as docs/protocol.md states it, and a link that suits a debugger."""
 
+import os
 import struct
 import threading
 import time
@@ -21,7 +22,7 @@ from signalsim.cosim.operations import OPERATIONS
 from signalsim.cosim.options import Options
 from signalsim.cosim.remote import Connection
 from signalsim.cosim.server import MAX_CLIENTS, Server
-from support.lockstep import SIGNALSIM, at_rest, run, serving
+from support.lockstep import EXAMPLE, SIGNALSIM, at_rest, run, serving
 
 
 class Bare:
@@ -158,6 +159,28 @@ def test_clients_that_vanish_do_not_use_up_the_server(server):
             Bare(server.endpoint).hello().close()
         patient.step()
         assert patient.epoch == 8
+
+
+def test_no_reply_is_lost_when_client_and_server_share_a_core(loop_program, program):
+    # There the next request is always waiting, and ZeroMQ never pauses to update its counts.
+    one_core = [program("taskset"), "-c", min(os.sched_getaffinity(0))]
+    cosim = [*one_core, *SIGNALSIM, "cosim", EXAMPLE / "drive.json"]
+    done = run(*cosim, "--", loop_program, "seconds=3", "channels=1", SIGNALSIM_TIMEOUT="30")
+    assert "ended at epoch 3000" in done.stderr
+
+
+def test_a_client_that_reads_no_replies_holds_nobody_up(server, bare):
+    with zmq.Context.instance().socket(zmq.DEALER) as deaf:
+        deaf.linger, deaf.rcvhwm, deaf.rcvbuf, deaf.rcvtimeo = 0, 1, 4096, 60_000
+        deaf.connect(server.endpoint)
+        deaf.send(msgpack.packb({"op": "hello", "version": 1}))
+        session = msgpack.unpackb(deaf.recv())["result"]["session"]
+        taps = {"satellite": "G14", "signal": "L1CA", "taps": list(range(64))}
+        requests = [(1, "open_channel", taps), *[(2, "step", {"epochs": 1000})] * 40]
+        for sequence, name, arguments in requests:
+            request = {"op": name, "session": session, "sequence": sequence}
+            deaf.send(msgpack.packb(request | {"arguments": arguments}))
+        assert [bare.ask("step")["epoch"] for _ in range(100)] == list(range(1, 101))
 
 
 def test_the_client_may_start_first():
