@@ -42,7 +42,8 @@ class Worker:
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,  # Ctrl-C is for us to act on
+                # Ctrl-C is for us to act on. A session of its own would also escape `nice`.
+                process_group=0,
             )
         self.connection = Connection(ours.detach())
 

@@ -12,6 +12,8 @@ from functools import partial
 import pytest
 
 from signalsim.analysis import sweep
+from signalsim.analysis.sweeps.journal import Journal
+from signalsim.analysis.sweeps.scores import Score
 from support.loops import (
     EXAMPLE_LOOP,
     EXAMPLES,
@@ -46,7 +48,8 @@ def wait_for(condition):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
-    distributed = pytest.importorskip("distributed")
+    import distributed
+
     start = partial(running, folder=tmp_path)
     loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     found = tmp_path / "scheduler.json"
@@ -98,8 +101,11 @@ def test_the_command_resumes_after_being_killed(tmp_path):
     assert len(helpers) == 2
     wait_for(lambda: all(not one.is_running() or one.status() == "zombie" for one in helpers))
     # A mark in the journal shows that its trials are not run again.
-    heading, first, *rest = journal.read_text().splitlines(keepends=True)
-    journal.write_text("".join((heading, first.replace("null", '"was marked"', 1), *rest)))
+    heading, _, *rest = journal.read_bytes().splitlines(keepends=True)
+    with journal.open("wb") as file:
+        file.write(heading)
+        Journal(file, journal).add(0, Score("was marked"))
+        file.writelines(rest)
 
     done = python("-m", *command, folder=tmp_path)
     assert done.returncode == 1, done.stderr

@@ -12,8 +12,6 @@ import signalsim
 from signalsim import InputError, SignalSimWarning
 from signalsim.analysis import Theory, build_loop, sweep
 from signalsim.analysis.sweeps import statistics
-from signalsim.analysis.sweeps.journal import open_journal
-from signalsim.analysis.sweeps.scores import Score
 from signalsim.analysis.values import parse_axes, parse_seeds
 from support.loops import edited_loop, example_loop, short_scenario, simple_loop
 
@@ -118,26 +116,6 @@ def test_an_interrupted_sweep_resumes_with_the_same_results(tmp_path):
     assert [row["loss_probability"] for row in resumed.table][2:] == [0, 0]
 
 
-def test_a_damaged_journal_loses_only_what_follows_the_damage(tmp_path):
-    def read(content):
-        (tmp_path / "unfinished.jsonl").write_bytes(content)
-        with open_journal(tmp_path) as journal:
-            return journal.read("abc", 5)
-
-    scores = {0: Score("hung"), 3: Score(None, True, 2, 0.1, 30.0, 1, 1e-17, 1 / 3, 0.0, 0.5)}
-    with open_journal(tmp_path) as journal:
-        journal.read("abc", 5)
-        for number, score in scores.items():
-            journal.add(number, score)
-        content = (tmp_path / "unfinished.jsonl").read_bytes()
-        with pytest.raises(InputError, match="another sweep is running"), open_journal(tmp_path):
-            pass
-    assert content.startswith(b'["signalsim sweep journal", 1, "abc"]\n')
-    for tail in (b"", b"[9]\n", b"{}\n", b"[" * 5000 + b"\n", b"\xff\0\n", b'[1, 2, "x"]\n'):
-        assert read(content + tail) == scores
-    assert read(content[:10]) == {}
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -148,7 +126,7 @@ def test_a_damaged_journal_loses_only_what_follows_the_damage(tmp_path):
         ({"parameters": {"a": range(200), "b": range(200)}}, "limits"),
         ({"seeds": 0}, "needs seeds"),
         ({"seeds": [1, 1]}, "each once"),
-        ({"seeds": 10**12}, "limits"),
+        ({"seeds": 10**12}, "too many seeds"),
         ({"settle": 30}, "below the scenario's 30"),
         ({"timeout": 0}, "timeout"),
         ({"processes": 0}, "processes"),

@@ -43,7 +43,7 @@ def run_suite(folder, *arguments):
 
 
 @pytest.mark.parametrize("bug", BUGS)
-def test_the_bug_is_caught_and_gdb_stops_before_it(tmp_path, program, bug):
+def test_the_bug_is_caught_and_gdb_stops_before_it(tmp_path, program, figures, bug):
     program("gdb")
     old, new, test, complaint = BUGS[bug]
     edited_loop(tmp_path, old, new)
@@ -57,17 +57,24 @@ def test_the_bug_is_caught_and_gdb_stops_before_it(tmp_path, program, bug):
     done = subprocess.run(
         command, shell=True, env=ONE_BLAS_THREAD, text=True, timeout=500, **streams
     )
-    assert re.search(r"#0 .*run \(.*loop\.c:\d+", done.stdout), done.stdout
+    assert re.search(r"#0 .*run \(.*\)\s+at .*loop\.c:\d+", done.stdout), done.stdout
     stopped, ended = done.stdout.split("errors are truth minus local")
     epoch = int(re.search(r"epoch (\d+); $", stopped)[1])
     assert f"stopped at {epoch / 1000:g} s" in report
+    message = re.search(r"AssertionError: (G.*)", report)[1]
+    figures.update({"failure": message, "gdb stopped at, s": epoch / 1000})
+    if bug == "sign":  # it is wrong from the first dump, which comes at epoch 2
+        assert epoch == 1
+    else:
+        fault = float(re.search(r" (?:at|from) ([\d.]+) s", message)[1])
+        assert 100 <= round(1000 * fault) - epoch < 200
 
     # Left to go on, the loop under gdb makes the very run that failed.
     table = re.findall(r"^E +(\d+  G\d\d L1CA .*)$", report, re.MULTILINE)
     assert table
     assert all(row in ended for row in table)
     if bug == "overflow":
-        fault = float(re.search(r"AssertionError: .* at ([\d.]+) s", report)[1])
-        assert 5 < fault - 0.2 <= epoch / 1000 < fault < 6
+        assert 5 < fault < 6  # as the acceleration builds up
         present = ended.split("(gdb)")[0].strip().splitlines()[1:]
+        assert len(present) == 9
         assert all(row.endswith("phase lock") for row in present)

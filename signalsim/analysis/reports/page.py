@@ -10,6 +10,7 @@ from html import escape
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from signalsim.analysis.figures import plot_channel, plot_sky
@@ -19,6 +20,7 @@ from signalsim.analysis.reports.gathering import Findings, gather
 from signalsim.analysis.theory import Theory, expected_jitter
 from signalsim.constants import EPOCHS_PER_SECOND
 from signalsim.cosim import Metrics
+from signalsim.cosim.metrics import Event
 from signalsim.errors import InputError
 from signalsim.files import atomic_text_output
 
@@ -36,15 +38,15 @@ h1 { font-size: 1.6em; margin-bottom: .2em; overflow-wrap: anywhere }
 h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #d5dae1 }
 h3 { font-size: 1em; margin: 1.6em 0 0 }
 a { color: #1f5fa8 } nav a { margin-right: 1em } img { max-width: 100% }
-.scroll { overflow: auto; max-height: 40em }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2em .7em; text-align: right; white-space: nowrap }
+.scroll { overflow: auto; max-height: 40em; width: fit-content; max-width: 100% }
+table { font-size: 14px; border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2em .6em; text-align: right; white-space: nowrap }
 th { font-weight: 600; vertical-align: bottom; position: sticky; top: 0; background: #fff }
 th small { display: block; font-weight: 400 } small, footer { color: #5d6878 }
 tbody tr:nth-child(odd) { background: #f3f5f8 }
 .good { color: #1b7a30 } .bad { color: #b82a18; font-weight: 600 }
 .pair { display: flex; flex-wrap: wrap; gap: 1em; align-items: center }
-.pair img:first-child { width: 720px } .pair img:last-child { width: 400px }
+.pair > img { width: 720px } figure { width: 400px; max-width: 100%; margin: 0; text-align: center }
 pre { background: #f3f5f8; padding: 1em; overflow: auto } footer { margin-top: 3em }
 """
 
@@ -121,7 +123,8 @@ def _channel_table(channels: Sequence[Metrics], theory: Theory | None) -> Iterat
         for index, channel in enumerate(channels)
     )
     yield _table(headings, rows)
-    yield f"<p><small>Jitter and bias count from {_SETTLING:g} s after lock.</small></p>"
+    span = f"from {_SETTLING:g} s after lock until it is first lost"
+    yield f"<p><small>Jitter, theory and bias count {span}.</small></p>"
 
 
 def _channel_row(channel: Metrics, theory: Theory | None, anchor: str | None) -> list[str]:
@@ -130,23 +133,36 @@ def _channel_row(channel: Metrics, theory: Theory | None, anchor: str | None) ->
     opened, closed = (
         each / EPOCHS_PER_SECOND for each in (channel.first_epoch, channel.last_epoch)
     )
+    losses = channel.events_of("loss-of-phase-lock" if has_phase else "loss-of-lock")
     start = opened + (pull_in or 0) + _SETTLING
+    end = losses[0].epoch / EPOCHS_PER_SECOND if losses else math.inf
     cells = [
         str(channel.channel),
         f'<a href="#{anchor}">{_name(channel)}</a>' if anchor else _name(channel),
         f"{opened:g} to {closed:g}",
-        _number(channel.cn0(), ".1f"),
+        _levels(channel),
         _verdict("never", False) if pull_in is None else f"{pull_in:.1f}",
     ]
     for error, factor, style in (("phase", 360, ".2f"), ("code", 1, ".4f")):
-        cells.append(_number(factor * getattr(channel.jitter(start), error), style))
+        cells.append(_number(factor * getattr(channel.jitter(start, end), error), style))
         if theory:
-            cells.append(_number(factor * expected_jitter(theory, error, channel, start), style))
-    losses = channel.events_of("loss-of-phase-lock" if has_phase else "loss-of-lock")
+            expected = expected_jitter(theory, error, channel, start, end)
+            cells.append(_number(factor * expected, style))
     counts = (_verdict(str(len(each)), False) if each else "0" for each in (channel.slips, losses))
     state = "phase lock" if channel.phase_locked else "lock" if channel.locked else "no lock"
-    bias = _number(channel.mean(start).code, "+.4f")
+    if channel.events_of("false-lock") and not channel.locked:
+        state = "false lock"
+    bias = _number(channel.mean(start, end).code, "+.4f")
     return [*cells, bias, *counts, _verdict(state, channel.locked)]
+
+
+def _levels(channel: Metrics) -> str:
+    """A mean would hide a fade."""
+    levels = channel.history()["cn0"]
+    levels = np.maximum(levels[~np.isnan(levels)], 0)
+    if len(levels) and np.ptp(levels) >= 1:
+        return f"{levels.min():.0f} to {levels.max():.0f}"
+    return _number(channel.cn0(), ".1f")
 
 
 def _overview(findings: Findings) -> Iterator[str]:
@@ -154,12 +170,13 @@ def _overview(findings: Findings) -> Iterator[str]:
     shown = [channels[index] for index in _plotted(channels, _MOST_IN_OVERVIEW)]
     errors = _image(plot_errors(shown, ""), "Code, phase and frequency error, and C/N0, over time")
     tracked = {channel.satellite for channel in channels}
-    sky = _image(plot_sky(findings.sky_tracks, tracked), "Sky plot; tracked satellites are blue")
-    yield f'<div class="pair">{errors}{sky}</div>'
+    sky = _image(plot_sky(findings.sky_tracks, tracked), "Sky plot")
+    caption = "<figcaption><small>Blue satellites had a channel.</small></figcaption>"
+    yield f'<div class="pair">{errors}<figure>{sky}{caption}</figure></div>'
 
 
 def _event_table(channels: Sequence[Metrics]) -> Iterator[str]:
-    events = [(event, channel) for channel in channels for event in channel.events]
+    events = [(event, channel) for channel in channels for event in _news(channel)]
     events.sort(key=lambda pair: pair[0].epoch)
     rows = (
         [
@@ -177,6 +194,12 @@ def _event_table(channels: Sequence[Metrics]) -> Iterator[str]:
     summary = f"{len(events)} events" + (f"; {omitted} later ones are left out" if omitted else "")
     table = _table(("time|s", "channel", "signal", "event", "size|cycles", "C/N0|dB-Hz"), rows)
     yield f"<details{is_open}><summary>{summary}</summary>{table}</details>"
+
+
+def _news(channel: Metrics) -> list[Event]:
+    """A lock that comes together with phase lock goes without saying."""
+    implied = {("lock", event.epoch) for event in channel.events_of("phase-lock")}
+    return [event for event in channel.events if (event.kind, event.epoch) not in implied]
 
 
 def _details(findings: Findings, theory: Theory | None) -> Iterator[str]:

@@ -36,7 +36,7 @@ class Journal:
             is_cut = not line.endswith(b"\n")
             with suppress(ValueError, TypeError, RecursionError):
                 number, *fields, _ = json.loads(line)
-                if line == _trial_line(number, *fields):
+                if _trial_line(number, *fields) in (line, line + b"\n"):
                     scores[number] = Score(*fields)
         if is_cut:
             self._write(b"\n")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import sha256
 from importlib.metadata import version
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,7 +122,9 @@ def checked_seeds(given: int | Iterable[int]) -> list[int]:
     seeds = range(given) if isinstance(given, int | np.integer) else given
     if not isinstance(seeds, Iterable):
         raise InputError(f"the seeds cannot be {given!r:.40}", remedy="Give a count or a list.")
-    listed = [seed for seed, _ in zip(seeds, range(MAX_TRIALS + 1), strict=False)]
+    listed = list(islice(seeds, MAX_TRIALS + 1))
+    if len(listed) > MAX_TRIALS:
+        raise InputError("there are too many seeds", remedy=f"Give at most {MAX_TRIALS}.")
     for seed in listed:
         Options(seed)
     if not listed or None in listed or len(set(listed)) < len(listed):
