@@ -75,6 +75,10 @@ class Tracking:
         satellite, choice = selection(
             engine, self._value("signal", number), self._value("prn", number)
         )
+        # A channel that is opened within a code period would drop it; one that is slewed does not.
+        keeps_period = (
+            runs_on and self._bindings.select_at_dump and state.chips < state.chip_rate / 1000
+        )
         try:
             channel = engine.simulator.open_channel(
                 satellite,
@@ -83,6 +87,7 @@ class Tracking:
                 component=choice.component,
                 replica=choice.replica,
                 integration_ms=self._integration_ms(number),
+                code_phase=0.0 if keeps_period else state.chips,
                 carrier_phase=self._carrier_phase(state),
                 prompt=self._bindings.prompt,
             )
@@ -102,11 +107,10 @@ class Tracking:
             channel.jump(cycles=-state.carrier_offset * engine.epoch / 1000 % 1)
         length = code_length(channel)
         lib.sa_start_channel(self._kernel, number, channel.chip_rate, length)
-        if runs_on and self._bindings.select_at_dump and state.chips < channel.chip_rate / 1000:
+        if keeps_period:
             channel.slew(state.chips)
         else:
             state.chips %= length
-            channel.jump(chips=state.chips)
         engine.channels[_key(number)] = channel
 
     def _carrier_phase(self, state: Any) -> float:

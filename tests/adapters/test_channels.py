@@ -112,6 +112,7 @@ def test_a_word_acts_after_the_latency(tmp_path, latency, figures):
     assert abs(error) < 1e-3  # a fifth of what one epoch more would give
 
 
+@pytest.mark.filterwarnings("ignore:.*problems in all")
 def test_sums_wrap_saturate_shift_and_split(tmp_path):
     more = """
         reg { field { sw = r; bind = "i"; tap = 0; is_signed; } V[11:0]; } WRAPPED;

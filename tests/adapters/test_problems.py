@@ -42,6 +42,7 @@ MISTAKES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*problems in all")
 @pytest.mark.parametrize(("mistake", "kind", "register", "epoch"), MISTAKES)
 def test_a_mistake_is_named(mistake, kind, register, epoch):
     with simulator("reference") as sim:
@@ -49,7 +50,8 @@ def test_a_mistake_is_named(mistake, kind, register, epoch):
         with pytest.warns(SignalSimWarning) as told:
             mistake(sim)
         assert str(told[0].message).startswith(f"epoch {epoch}: {register}: ")
-        assert sim.registers.problems()[0][:4] == (kind, register, epoch, 1)
+        times = 2 if kind == "overflow" else 1  # I and Q
+        assert sim.registers.problems()[0][:4] == (kind, register, epoch, times)
 
 
 @pytest.mark.parametrize(("mistake", "kind", "register", "epoch"), MISTAKES)
