@@ -72,8 +72,13 @@ static void take_bit(channel *self, int bit, int64_t now_ms)
     for (int word = 0; word < 10; word++)
         if ((words[word] = checked_word(&self->bits[30 * word])) < 0 || words[0] >> 16 != PREAMBLE)
             return;
+    /* Any word may begin like the preamble, but the next then hardly passes for a handover word. */
+    int count = words[1] >> 7, subframe = words[1] >> 2 & 7;
+    if (subframe != (count + 4) % 5 + 1 || self->bits[60] != self->bits[61] ||
+        self->bits[300] != self->bits[301])
+        return;
     printf("%6lld ms: G%02d subframe %d ends at %d s of the week;", (long long)now_ms, self->prn,
-           words[1] >> 2 & 7, 6 * (words[1] >> 7));
+           subframe, 6 * count);
     for (int word = 2; word < 10; word++)
         printf(" %06X", words[word]);
     printf("\n");

@@ -1,10 +1,16 @@
 """Maps, firmware and channel set-ups for tests of the register-level engines."""
 
+from contextlib import closing
 from pathlib import Path
 
 import signalsim
 from signalsim.cosim.compiler import build
 from signalsim.cosim.engines import find_engine
+from signalsim.cosim.in_process import run_library
+from signalsim.cosim.launch import private_endpoint, serve_command
+from signalsim.cosim.options import Options
+from signalsim.cosim.server import Server
+from signalsim.cosim.session import Session
 from support.lockstep import at_rest
 
 FIRMWARE = Path(__file__).parents[2] / "examples" / "firmware"
@@ -16,9 +22,35 @@ def build_firmware(engine, folder, *, shared=False, sources=None):
     """The example firmware of an engine, or other sources, with the engine's registers.h."""
     (folder / "registers.h").write_text(find_engine(engine).header())
     output = folder / (f"{engine}.so" if shared else engine)
-    sources = sources or [FIRMWARE / f"{engine}.c", FIRMWARE / "receiver.c"]
+    sources = sources or [FIRMWARE / f"{engine.replace('-', '_')}.c", FIRMWARE / "receiver.c"]
     build(sources, output, shared=shared, flags=["-std=c11", "-O2", "-Werror", f"-I{folder}"])
     return output
+
+
+def doppler_hints(engine, scenario):
+    """The GP2021 searches for a minute unless it has each Doppler, here to the nearest 500 Hz."""
+    with signalsim.Simulator(scenario) as sim:
+        dopplers = {name: sim.truth(name, "L1CA").doppler for name in sim.visible()}
+    words = [f"{name[1:]}:{500 * round(doppler / 500)}" for name, doppler in dopplers.items()]
+    return words if engine == "gp2021" else []
+
+
+def run_in_process(library, scenario, arguments=(), **options):
+    """The finished session."""
+    with closing(Session(scenario, Options(**options))) as session:
+        assert run_library(library, session, arguments) == 0
+    return session
+
+
+def run_over_zeromq(program, scenario, arguments=(), **options):
+    """The finished session."""
+    sessions = []
+    with (
+        private_endpoint() as endpoint,
+        Server(scenario, Options(**options), endpoint, on_finish=sessions.append) as server,
+    ):
+        assert serve_command(server, [program, *arguments], deadline=200) == 0
+    return sessions[0]
 
 
 def write_map(folder, body, script=None):
