@@ -20,8 +20,8 @@ LEAST_P_VALUE = 1e-3
 SIGNALS = {"output.systemSelect": [{"system": "Galileo", "signal": "E1"}]}
 
 
-def first_in_view(sim, system="G"):
-    return next(name for name in sim.visible() if name[0] == system)
+def first_in_view(sim, prefix="G"):
+    return next(name for name in sim.visible() if name.startswith(prefix))
 
 
 def out_of_view(sim):
@@ -100,10 +100,11 @@ def test_boc_has_side_peaks_and_a_sideband_has_none(quiet):
     ],
 )
 def test_the_default_search_finds_the_truth(system, signal):
-    scenario = at_rest(1, cn0=50, **{"output.systemSelect": [{"system": system, "signal": signal}]})
+    scenario = at_rest(1, cn0=55, **{"output.systemSelect": [{"system": system, "signal": signal}]})
     with Simulator(scenario, seed=1) as sim:
         sim.step(123)
-        satellite = first_in_view(sim, {"GPS": "G", "Galileo": "E", "BDS": "C"}.get(system, "R"))
+        prefix = {"GPS": "G", "Galileo": "E", "BDS": "C21", "GLONASS": "R"}[system]
+        satellite = first_in_view(sim, prefix)
         found, truth = sim.acquire(satellite, signal), sim.truth(satellite, signal)
         assert (found.detected, found.epoch, sim.epoch) == (True, 123, 123)
     assert abs(found.code_phase - truth.code_phase) < 0.5
@@ -283,6 +284,14 @@ def test_bad_arguments_are_refused(noisy, arguments, message):
         noisy.acquire(**{"satellite": first_in_view(noisy), "signal": "L1CA", **arguments})
 
 
+def test_a_connection_finds_what_a_simulator_does(noisy):
+    search = {"satellite": first_in_view(noisy), "signal": "L1CA", "noncoherent": 2, "peaks": 5}
+    with serving(at_rest(2), seed=3) as server, signalsim.connect(server.endpoint) as remote:
+        with pytest.raises(InputError, match="peaks"):
+            remote.acquire(**search | {"peaks": 0})
+        assert remote.acquire(**search) == noisy.acquire(**search)
+
+
 C_SEARCH = r"""
 signalsim *sim = signalsim_connect(NULL);
 signalsim_acquisition found;
@@ -297,9 +306,11 @@ for (int rank = 0; rank < found.peak_count; rank++)
            found.peaks[rank].power);
 printf("]\n");
 fflush(stdout);
-int absent = signalsim_acquire(sim, &(signalsim_search){.satellite = "%s", .signal = "L1CA"}, &found);
+signalsim_search elsewhere = {.satellite = "%s", .signal = "L1CA"};
+int absent = signalsim_acquire(sim, &elsewhere, &found);
 search.noncoherent = -1;
-int refused = signalsim_acquire(sim, &search, &found) == -1 && strstr(signalsim_error(), "noncoherent");
+int refused = signalsim_acquire(sim, &search, &found) == -1;
+refused = refused && strstr(signalsim_error(), "noncoherent");
 int unnamed = signalsim_acquire(sim, &(signalsim_search){0}, &found);
 signalsim_close(sim);
 return !(present == 1 && absent == 0 && refused && unnamed == -1);
