@@ -73,26 +73,25 @@ static sigsim_registers *registers_of(signalsim *sim)
     return sim->registers;
 }
 
-/* Returns whether an interrupt ended the wait. */
-static int exchange(signalsim *sim, int64_t epochs)
+static int exchange_by_request(signalsim *sim, int64_t epochs, sigsim_value *changes)
 {
-    sigsim_registers *registers = sim->registers;
+    const sigsim_buffer *waiting = &sim->registers->waiting;
     sigsim_value result;
-    if (registers->waiting.failed)
-        return sigsim_fail("out of memory");
-    sigsim_pack_binary(sigsim_argument(sim, "accesses"), registers->waiting.bytes,
-                       registers->waiting.size);
+    int missing = 0;
+    sigsim_pack_binary(sigsim_argument(sim, "accesses"), waiting->bytes, waiting->size);
     sigsim_pack_int(sigsim_argument(sim, "epochs"), epochs);
-    registers->waiting.size = 0;
-    registers->stale = EVERYTHING;
     if (sigsim_request(sim, "engine_exchange", &result) < 0)
         return -1;
-
-    int missing = 0;
     int interrupted = sigsim_integer(result, "interrupt", &missing) != 0;
-    sigsim_value changes = sigsim_find(result, "changes");
+    *changes = sigsim_find(result, "changes");
+    sigsim_note_stop(sim, sigsim_find(result, "stop"));
+    return missing ? sigsim_malformed() : interrupted;
+}
+
+static int update_mirror(sigsim_registers *registers, sigsim_value changes)
+{
     uint32_t change[2]; /* a place in the mirror, and its value */
-    if (missing || changes.type != SIGSIM_BINARY || changes.size % sizeof change)
+    if (changes.type != SIGSIM_BINARY || changes.size % sizeof change)
         return sigsim_malformed();
     for (size_t offset = 0; offset < changes.size; offset += sizeof change) {
         memcpy(change, changes.body + offset, sizeof change);
@@ -101,8 +100,26 @@ static int exchange(signalsim *sim, int64_t epochs)
         registers->mirror[change[0]] = change[1];
     }
     registers->stale = 0;
-    sigsim_note_stop(sim, sigsim_find(result, "stop"));
-    return interrupted;
+    return 0;
+}
+
+/* Returns whether an interrupt ended the wait. */
+static int exchange(signalsim *sim, int64_t epochs)
+{
+    sigsim_registers *registers = sim->registers;
+    sigsim_value changes;
+    int interrupted = -1;
+    if (registers->waiting.failed)
+        return sigsim_fail("out of memory");
+    registers->stale = EVERYTHING;
+    /* Writes to channels of the loop's own travel only with a request. */
+    if (!sim->writes.size)
+        interrupted =
+            sigsim_link_exchange(sim->link, &registers->waiting, epochs, &changes, &sim->epoch);
+    if (interrupted < 0)
+        interrupted = exchange_by_request(sim, epochs, &changes);
+    registers->waiting.size = 0;
+    return interrupted < 0 || update_mirror(registers, changes) < 0 ? -1 : interrupted;
 }
 
 /* NULL if the address is unmapped, or refuses this kind of access. */
@@ -159,6 +176,13 @@ static int outcome(signalsim *sim, int failed)
     return -failed;
 }
 
+static int take_refusal(signalsim *sim)
+{
+    int refused = sim->refused;
+    sim->refused = 0;
+    return -refused;
+}
+
 int signalsim_read_block(signalsim *sim, uint32_t address, uint32_t *values, size_t count)
 {
     int failed = !registers_of(sim);
@@ -202,10 +226,8 @@ int signalsim_on_interrupt(signalsim *sim, void (*handler)(void *context), void 
 int(signalsim_wait_interrupt)(signalsim *sim, int64_t epochs)
 {
     sim->stop_reason[0] = '\0';
-    if (sim->refused || !registers_of(sim)) {
-        sim->refused = 0;
+    if (take_refusal(sim) < 0 || !registers_of(sim))
         return -1;
-    }
     int interrupted = exchange(sim, epochs == SIGNALSIM_FOREVER ? sim->last_epoch + 1 : epochs);
     if (interrupted > 0 && sim->registers->handler)
         sim->registers->handler(sim->registers->context);
@@ -222,7 +244,7 @@ int(signalsim_run_engine)(signalsim *sim, int64_t epochs)
     for (sim->stop_reason[0] = '\0'; sim->epoch < end && !sim->stop_reason[0];)
         if ((signalsim_wait_interrupt)(sim, end - sim->epoch) < 0)
             return -1;
-    return 0;
+    return take_refusal(sim); /* of the last handler's accesses */
 }
 
 int sigsim_send_accesses(signalsim *sim)
