@@ -49,6 +49,8 @@ _ONE_BIT_A_CHANNEL = (
 )
 _FARTHEST_TAP = 10**6  # chips
 _NEEDED_BY_A_CHANNEL = ("prn", "carrier_freq", "code_freq", "i")
+_NEEDS = f"Each channel needs {', '.join(_NEEDED_BY_A_CHANNEL)}."
+_NEEDED_BY_A_SEARCH = ("search_start", "search_prn")
 
 
 class SignalChoice(NamedTuple):
@@ -112,17 +114,25 @@ class Bindings:
                         self._bind(register, field, field.node, role.strip())
         channels = (channel for role, channel in self.parts if role in _NEEDED_BY_A_CHANNEL)
         self.channel_count = 1 + max((channel or 0 for channel in channels), default=-1)
-        self.parts = {key: each for key, each in self.parts.items() if self._exists(key[1])}
+        self._drop_spare_bits()
         self._check_channels()
+        self._check_search()
 
     def quantity(self, role: str, channel: int | None = None) -> int:
         """The kernel's number for it."""
         owner = self.channel_count if channel is None else channel
         return owner * len(ROLES) + ROLES[role]
 
-    def _exists(self, channel: int | None) -> bool:
-        """A word of flags may have bits to spare."""
-        return channel is None or channel < self.channel_count
+    def _drop_spare_bits(self) -> None:
+        """A word of flags may be wider than there are channels."""
+        owners = (None, *range(self.channel_count))
+        kept = {key: each for key, each in self.parts.items() if key[1] in owners}
+        used = {(role, part.register.word) for (role, _), each in kept.items() for part in each}
+        for (role, channel), parts in self.parts.items():
+            for part in parts:
+                if (role, part.register.word) not in used:
+                    raise mistake(part.register.node, f"there is no channel {channel}", _NEEDS)
+        self.parts = kept
 
     def _bind(self, register: Register, field: Field, node: FieldNode, role: str) -> None:
         if role not in ROLES:
@@ -142,6 +152,9 @@ class Bindings:
             raise mistake(node, "the unit cannot be 0", at="unit")
         if part.modulus > 2**field.width:
             raise mistake(node, f"the modulus does not fit in {field.width} bits", at="modulus")
+        if role in ENGINE_INPUTS and register.indices:
+            remedy = "Move it out of the array, or give each its meaning with @on_write."
+            raise mistake(node, f"an engine has only one {role}", remedy, at="bind")
         if role in ENGINE_INPUTS + ENGINE_OUTPUTS:
             self.parts[role, None].append(part)
             return
@@ -154,7 +167,7 @@ class Bindings:
         indices, given = list(part.register.indices), _given_channel(node)
         if role in _ONE_BIT_A_CHANNEL and not indices:
             for bit in range(part.width):
-                yield (given or 0) + bit, Part(part.register, part.lsb + bit, 1)
+                yield (given or 0) + bit, part._replace(lsb=part.lsb + bit, width=1)
             return
         if given is None and not indices:
             remedy = "Put its register in an array, or give it a `channel`."
@@ -167,12 +180,20 @@ class Bindings:
         yield channel, part._replace(tap=tap)
 
     def _check_channels(self) -> None:
+        flags = sorted({role for role, _ in self.parts if role in _ONE_BIT_A_CHANNEL})
         for channel in range(self.channel_count):
-            for role in _NEEDED_BY_A_CHANNEL:
+            for role in (*_NEEDED_BY_A_CHANNEL, *flags):
                 if (role, channel) not in self.parts:
-                    remedy = f"Each channel needs {', '.join(_NEEDED_BY_A_CHANNEL)}."
+                    remedy = "Give every channel a bit, or none." if role in flags else _NEEDS
                     cause = f"no field of channel {channel} is bound to {role}"
                     raise mistake(self._top, cause, remedy)
+
+    def _check_search(self) -> None:
+        for (role, _), parts in self.parts.items():
+            for needed in _NEEDED_BY_A_SEARCH if role.startswith(("search", "found")) else ():
+                if (needed, None) not in self.parts:
+                    cause = f"{role} belongs to a search, but no field is bound to {needed}"
+                    raise mistake(parts[0].register.node, cause)
 
 
 def _given_channel(node: FieldNode) -> int | None:
@@ -188,8 +209,8 @@ def _signals(top: Node) -> tuple[SignalChoice, ...]:
     choices = []
     for entry in setting(top, "signals", "G L1CA").split(","):
         words = entry.split()
-        if not 2 <= len(words) <= 4:
-            remedy = 'Write the system and signal, such as "G L1CA, E E1 pilot boc11".'
+        if not 2 <= len(words) <= 4 or len(words[0]) != 1:
+            remedy = 'Write a RINEX letter and a signal, such as "G L1CA, E E1 pilot boc11".'
             raise mistake(top, f"signals cannot hold {entry!r:.40}", remedy, at="signals")
         choice = SignalChoice(*words)
         try:

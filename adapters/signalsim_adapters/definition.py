@@ -6,8 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from inspect import isfunction, signature
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from signalsim import InputError, SignalSimError, Simulator
 from signalsim_adapters.bindings import Bindings
@@ -69,7 +71,8 @@ class Definition:
                 isinstance(error, SignalSimError) and not isinstance(error, InputError)
             ):
                 raise
-            cause = str(error) if isinstance(error, InputError) else repr(error)
+            told = traceback.format_exception_only(error)[-1].strip()
+            cause = str(error) if isinstance(error, InputError) else told
             raise InputError(cause, file=self._script, place=f"line {lines[-1]}") from error
 
     def _find_place(self, name: str) -> Place:
@@ -103,7 +106,26 @@ class Definition:
             remedy = "Define one, or rename the file if it is not part of the engine."
             cause = "there is no subclass of signalsim_adapters.Engine in it"
             raise InputError(cause, remedy=remedy, file=self._script)
+        if classes[-1].__init__ is not Engine.__init__:
+            remedy = "Set the engine up in start(self)."
+            raise InputError(
+                "it cannot be overridden", remedy=remedy, file=self._script, place="__init__"
+            )
+        for name, method in vars(Engine).items():
+            if isfunction(method) and not name.startswith("_"):
+                self._check_call(getattr(classes[-1], name), list(signature(method).parameters))
         return classes[-1]
+
+    def _check_call(self, method: Any, arguments: list[str]) -> None:
+        """A mismatch would later be raised outside the engine's file, and have no line in it."""
+        if not isfunction(method):
+            return
+        try:
+            signature(method).bind(*arguments)
+        except TypeError:
+            cause = f"{method.__name__} must take ({', '.join(arguments)})"
+            place = f"line {method.__code__.co_firstlineno}"
+            raise InputError(cause, file=self._script, place=place) from None
 
     def _find_hooks(self) -> dict[tuple[int, int], list[str]]:
         """The names of the methods to call, by kind of access and word."""
@@ -118,6 +140,8 @@ class Definition:
                     remedy = suggestion(name, words, 'Write an array as "CHANNEL[].SLEW".')
                     cause = f"the map has no register {name!r:.60}"
                     raise InputError(cause, remedy=remedy, file=self._script, place=method)
+                indices = ["index"] * len(self.map.registers[words[name][0]].indices)
+                self._check_call(getattr(self.engine_class, method), ["self", "value", *indices])
                 for word in words[name]:
                     hooks.setdefault((kind, word), []).append(method)
         return hooks

@@ -42,6 +42,9 @@ def on_read(*registers: str) -> Callable[[_Method], _Method]:
 
 
 def _marker(kind: int, registers: tuple[str, ...]) -> Callable[[_Method], _Method]:
+    if not registers or not all(isinstance(name, str) for name in registers):
+        raise InputError('a hook takes the names of registers, as in @on_write("ENABLE")')
+
     def mark(method: _Method) -> _Method:
         vars(method).setdefault("_accesses", []).extend((kind, name) for name in registers)
         return method

@@ -1,5 +1,6 @@
 """Compiling SystemRDL 2.0 with systemrdl-compiler, and saying where a mistake lies."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -23,7 +24,19 @@ class _FirstError(MessagePrinter):
 
     def print_message(self, severity: Severity, text: str, src_ref: Any) -> None:
         if severity >= Severity.ERROR and not self.error:
-            self.error = InputError(" ".join(text.split())[:300], **_origin(src_ref))
+            cause = " ".join(text.split())[:300]
+            self.error = InputError(cause, remedy=_remedy(cause), **_origin(src_ref))
+
+
+def _remedy(cause: str) -> str | None:
+    """For the compiler's complaints about our own properties."""
+    types = dict(re.findall(r"^property (\w+).*type = (\w+)", PROPERTIES.read_text("utf-8"), re.M))
+    if unknown := re.match(r"Unrecognized property '(\w+)'", cause):
+        return suggestion(unknown[1], types, "docs/add-your-engine.md lists the properties.")
+    refused = re.match(r"Incompatible assignment to property '(\w+)'", cause)
+    if cause.startswith("mismatched input '.'") or (refused and types.get(refused[1]) == "string"):
+        return 'Put the value in quotes, as in unit = "0.5".'
+    return None
 
 
 def compile_map(path: Path) -> AddrmapNode:

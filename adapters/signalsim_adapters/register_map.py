@@ -8,6 +8,7 @@ from pathlib import Path
 
 from systemrdl.node import AddressableNode, FieldNode, MemNode, Node, RegNode
 
+from signalsim import InputError
 from signalsim_adapters.rdl import compile_map, mistake, name_of, setting
 
 MAX_REGISTERS = 2**16
@@ -70,8 +71,7 @@ class RegisterMap:
         self.registers: list[Register] = []
         for node, name, byte_address, width, fields in _walk(self.top):
             if len(self.registers) == MAX_REGISTERS:
-                remedy = "Leave out the memories that the firmware does not use."
-                raise mistake(node, f"the map has over {MAX_REGISTERS} words", remedy)
+                raise _too_large(node)
             address = self._bus_address(node, byte_address)
             self.registers.append(Register(len(self.registers), name, address, width, fields, node))
         on_bus = [register for register in self.registers if register.address is not None]
@@ -106,6 +106,9 @@ class RegisterMap:
 
 
 def _walk(parent: Node) -> Iterator[tuple[Node, str, int, int, tuple[Field, ...]]]:
+    for node in parent.children():
+        if isinstance(node, AddressableNode) and node.n_elements > MAX_REGISTERS:
+            raise _too_large(node)
     for node in parent.children(unroll=True):
         if isinstance(node, RegNode):
             if node.is_alias:
@@ -121,6 +124,11 @@ def _walk(parent: Node) -> Iterator[tuple[Node, str, int, int, tuple[Field, ...]
                 yield node, f"{name_of(node)}[{entry}]", address, 8 * node.size // entries, word
         elif isinstance(node, AddressableNode):
             yield from _walk(node)
+
+
+def _too_large(node: Node) -> InputError:
+    remedy = "Leave out the memories that the firmware does not use."
+    return mistake(node, f"the map has over {MAX_REGISTERS} words", remedy)
 
 
 def _checked_width(node: Node, name: str) -> int:

@@ -138,7 +138,8 @@ def _touching_accesses(role: str, parts: list[Part]) -> Iterator[tuple[int, int]
             yield WRITE if field.writable else READ, part.register.word
     elif role in INPUTS:
         # A value in several registers takes effect when its lowest bits are written.
-        yield WRITE, min(parts, key=lambda part: abs(part.unit)).register.word
+        finest = min(abs(part.unit) for part in parts)
+        yield from ((WRITE, part.register.word) for part in parts if abs(part.unit) == finest)
 
 
 def _bit_rules(fields: tuple[Field, ...]) -> dict[str, Any]:

@@ -255,3 +255,21 @@ def test_a_search_takes_its_time_and_finds_what_is_there():
         truth = sim.truth(f"G{present:02d}", "L1CA", epoch=started)
         assert abs(signed(registers.read("SEARCH.RESULT"), 16) - truth.doppler) < 500
         assert abs(registers.read("SEARCH.CODE_PHASE") / 2**16 - truth.code_phase) < 0.5
+
+
+def test_a_word_may_be_the_sum_of_two_registers(tmp_path):
+    offset = 'reg { field { bind = "carrier_freq"; is_signed; unit = "0.125"; } V[15:0]; } OFFSET;'
+    with one_channel(tmp_path, more=offset) as sim:
+        start(sim, lambda doppler: 8 * doppler)
+        next_sum(sim)
+        sim.registers.write("C.OFFSET", -8 * 20)
+        assert turning_rate([next_sum(sim) for _ in range(100)][2:]) == pytest.approx(20, abs=0.2)
+
+
+def test_an_enable_that_is_active_low(tmp_path):
+    hold = 'reg { field { bind = "enable"; plus = "-1"; unit = "-1"; } V[0:0] = 1; } HOLD;'
+    with one_channel(tmp_path, more=hold) as sim:
+        start(sim, lambda doppler: 8 * doppler)
+        assert not sim.registers.wait(5)
+        sim.registers.write("C.HOLD", 0)
+        assert sim.registers.wait(5)
