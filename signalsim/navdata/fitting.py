@@ -31,9 +31,16 @@ _NEIGHBOURS = np.array(list(product(*[(0, 1)] * 6, *[(-1, 0, 1, 2)] * 3)))
 
 
 def fit_orbit(
-    guess: KeplerEphemeris, ages: Floats, positions: Floats, grids: Mapping[str, Grid]
+    guess: KeplerEphemeris,
+    ages: Floats,
+    positions: Floats,
+    grids: Mapping[str, Grid],
+    weights: Floats | float = 1.0,
 ) -> KeplerEphemeris:
-    """The guess, adjusted within `grids` to pass through positions [K, 3] at `ages` [K]."""
+    """The guess, adjusted within `grids` to pass through positions [K, 3] at `ages` [K].
+
+    `weights` [K] multiply the residuals.
+    """
     from scipy.optimize import lsq_linear
 
     count = len(_UNITS)
@@ -43,13 +50,14 @@ def fit_orbit(
     limits = [grids.get(name, unbounded) for name in _UNITS]
     lowest, highest = np.array([(unbounded if grid.wraps else grid)[1:3] for grid in limits]).T
     fixed = kepler_columns([guess] * (count + 1))
+    scale = np.reshape(weights, (-1, 1))
     for _ in range(_ITERATIONS):
         trials = values + np.vstack([np.zeros(count), np.diag(units)])
         modelled, _ = kepler_position(fixed | _elements(trials.T[..., None]), ages)
-        slopes = (modelled[1:] - modelled[0]).reshape(count, -1).T
+        slopes = (scale * (modelled[1:] - modelled[0])).reshape(count, -1).T
         solution = lsq_linear(
             np.vstack([slopes, _DAMPING * np.eye(count)]),
-            np.concatenate([(positions - modelled[0]).ravel(), np.zeros(count)]),
+            np.concatenate([(scale * (positions - modelled[0])).ravel(), np.zeros(count)]),
             bounds=((lowest - values) / units, (highest - values) / units),
             method="bvls",
         )

@@ -1,6 +1,7 @@
 """Forces, integrated orbits and SP3 truth, against theory."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -111,8 +112,44 @@ def test_the_perigee_advances_below_the_critical_inclination(inclination_deg):
 def test_fitted_sets_follow_the_integrated_orbit(system, figures):
     orbits = orbits_at(START, system, duration=900, orbits=INTEGRATED)
     in_force, held = fit_errors(orbits, every=3)
-    figures["at worst, m"] = max(*in_force, *held)
-    assert max(*in_force, *held) < FIT_LIMITS[system]
+    figures["in force, m"] = in_force.max()
+    assert in_force.max() < FIT_LIMITS[system]
+    if held.size:  # over four hours, fifteen parameters come to about half a metre at best
+        figures["held, m"] = held.max()
+        assert np.median(held) < 0.5
+        assert held.max() < 1
+
+
+def test_glonass_sets_miss_half_a_metre_only_by_the_steps_of_their_message(figures):
+    orbits = orbits_at(START, "R", duration=900, orbits=INTEGRATED)
+    ages = np.linspace(-900, 900, 21)
+    steps = np.repeat([2**-11, 2**-20, 2**-30], 3) * 1000  # table 4.5 of the ICD
+    # Position and acceleration can be rounded to half a step of position at tb, and to half a step
+    # of acceleration at both ends together.
+    rest = math.sqrt(3) * steps[-1] / 2 * 900**2 / 2
+
+    def errors(record):
+        origin = GpsTime(record.time)
+        truth = orbits.states([record.satellite], origin - START + ages).position[0]
+        sent = np.ravel([record.position, record.velocity, record.acceleration])
+
+        def misses(counts):
+            position, velocity, acceleration = map(tuple, (sent + counts * steps).reshape(3, 3))
+            moved = replace(record, position=position, velocity=velocity, acceleration=acceleration)
+            return follow(moved, origin, ages)[0] - truth
+
+        slopes = np.array([(misses(unit) - misses(0)).ravel() for unit in np.eye(9)])
+        ideal = np.linalg.lstsq(slopes.T, -misses(0).ravel(), rcond=None)[0]
+        unavoidable = 900 * np.linalg.norm((ideal - ideal.round())[3:6] * steps[3:6])
+        return distance(misses(ideal), 0).max(), unavoidable, distance(misses(0), 0).max()
+
+    records = [orbits.broadcast(name, "GNAV", START) for name in orbits.satellites[::2]]
+    unrounded, unavoidable, sent = np.array([errors(record) for record in records]).T
+    figures["unrounded at worst, m"], figures["as sent, m"] = unrounded.max(), sent.max()
+    figures["velocity's rounding alone, m"] = unavoidable.max()
+    assert unrounded.max() < 0.5 < unavoidable.max()
+    assert (sent > 0.97 * unavoidable - unrounded).all()  # the frame's turn bends it a little
+    assert (sent < unavoidable + rest + unrounded).all()
 
 
 def test_an_integrated_orbit_starts_on_the_broadcast_one_and_feels_the_moon():

@@ -14,8 +14,9 @@ from signalsim.scenario import Scenario
 from signalsim.systems import SYSTEMS
 from signalsim.timescales import Calendar, GpsTime
 
-# In m. GLONASS sends velocity in steps of 2⁻²⁰ km/s: half a step on each axis comes to 0.74 m in the
-# 15 minutes for which a set serves, and no other field can offset that on both sides of tb.
+# In m. GLONASS sends velocity in steps of 2⁻²⁰ km/s: half a step on each axis comes to 0.74 m in
+# the 15 minutes for which a set serves, and no other field can offset that on both sides of tb.
+# navdata/test_truth.py holds each GLONASS set to what its own rounding must cost.
 FIT_LIMITS = dict.fromkeys("GECJS", 0.5) | {"R": 0.85}
 # Hours before and after toe for which a receiver may keep a set.
 HELD_H = {"G": (2, 2), "E": (0, 4), "C": (1, 1), "J": (1, 1)}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,17 @@ from signalsim.navdata.fitting import fit_orbit, fit_state
 from signalsim.navdata.interpolation import Page
 from signalsim.navdata.issuing import Issuer
 from signalsim.navdata.message_types import HOUR, MESSAGE_TYPES, SCHEDULES
-from signalsim.navdata.records import Ephemeris, StateEphemeris
+from signalsim.navdata.records import Ephemeris, KeplerEphemeris, StateEphemeris
+from signalsim.navdata.tables import Flags
 from signalsim.navdata.truth.forces import earth_gravity, sun_and_moon_pull
 from signalsim.timescales import GpsTime
 
 _LEG = 3 * HOUR  # s that are integrated at a time, so that memory does not grow with the run
 _LONGEST_STEP = 450.0  # s; the interpolant between steps then stays within 0.1 mm
-# How far past toe a set is fitted: as far as a receiver may use it, or else less. Fifteen
-# parameters cannot follow the more eccentric orbits for that long.
-_FIT_REACHES_H = {"G": (2, 1.5, 1.2), "E": (4, 2), "C": (1,), "J": (1,)}
-_GOOD_FIT = 0.45  # m
+_HELD_H = {"G": 2, "E": 4, "C": 1, "J": 1}  # how far past toe a receiver may use a set
+_GOOD_FIT = 0.47  # m
+_AIM = 0.38  # m, which leaves room for rounding
+_MOST_FITS = 12  # of one set
 _FEWEST_FOR_POLE = 12  # satellites
 
 
@@ -76,13 +78,11 @@ class IntegratedOrbits:
         if isinstance(record, StateEphemeris):
             reach = schedule.interval / 2
             return fit_state(record, *self._arc(record, -reach, reach))
-        for hours in _FIT_REACHES_H[record.satellite[0]]:
-            ages, positions = self._arc(record, -min(hours * HOUR, schedule.lead), hours * HOUR)
-            fit = quantised(fit_orbit(record, ages, positions, MESSAGE_TYPES[record.message].grids))
-            (modelled,), _ = evaluate([fit], ages[None])
-            if np.linalg.norm(modelled - positions, axis=1).max() < _GOOD_FIT:
-                break
-        return fit
+        held = _HELD_H[record.satellite[0]] * HOUR
+        ages, positions = self._arc(record, -min(held, schedule.lead), held)
+        reach = schedule.interval / (1 if schedule.latest_past else 2)
+        # The margin takes in the first age beyond the hand-over.
+        return _balanced_fit(record, ages, positions, in_force=abs(ages) < 1.15 * reach)
 
     def _arc(self, record: Ephemeris, first_age: float, last_age: float) -> tuple[Floats, Floats]:
         """Ages and positions. Crowding them towards the ends keeps the largest residual small."""
@@ -141,3 +141,26 @@ class IntegratedOrbits:
         positions = solution.sol(seconds)[: 3 * len(self._rows)].T
         spline: Callable[[Floats], Any] = make_interp_spline(seconds, positions, 7)
         return spline
+
+
+def _balanced_fit(
+    guess: KeplerEphemeris, ages: Floats, positions: Floats, in_force: Flags
+) -> KeplerEphemeris:
+    """A set that is good at all ages, or else good while in force and at its best at the others.
+
+    Fifteen parameters cannot follow every orbit for four hours. As in Lawson's algorithm, each
+    fit gives more weight to the ages that the one before it missed.
+    """
+    grids, weights, fit = MESSAGE_TYPES[guess.message].grids, np.ones(len(ages)), guess
+    tried: list[tuple[float, float, KeplerEphemeris]] = []
+    for _ in range(_MOST_FITS):
+        fit = fit_orbit(fit, ages, positions, grids, weights)
+        sent = quantised(fit)
+        modelled, _ = evaluate([fit, sent], np.stack([ages, ages]))
+        misses, sent_misses = np.linalg.norm(modelled - positions, axis=-1)
+        if sent_misses.max() < _GOOD_FIT:
+            return sent
+        tried.append((max(sent_misses[in_force].max(), _GOOD_FIT), sent_misses.max(), sent))
+        usual = np.average(misses, weights=weights**2 * ~in_force)
+        weights *= (misses / np.where(in_force, min(usual, _AIM), usual)) ** 0.6
+    return min(tried, key=itemgetter(0, 1))[2]
