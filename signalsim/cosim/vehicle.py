@@ -52,6 +52,8 @@ class Vehicle:
         )
         if self.live is None:
             self.live, self._imu = live, None
+            for jammer in self._sky.jammers:  # samples go on being made from these
+                jammer.follow(live)
         self._increments = self._increments[:0]
 
     @property

@@ -10,7 +10,6 @@ from signalsim.motion.attitude import euler_rotation
 from signalsim.propagation.clocks import ReceiverClock
 from signalsim.propagation.geometry import Track, dot, length
 from signalsim.propagation.polynomials import subdivided
-from signalsim.scenario.clock import Clock
 from signalsim.scenario.receiver import Receiver
 
 _CLOCK_ITERATIONS = 4  # each gains at least three digits
@@ -27,7 +26,7 @@ class Observer:
         self.antenna = antenna = receiver.antenna
         stream = (receiver.name,) if receiver.name else ()
         self.clock = ReceiverClock(receiver.clock, trajectory, seed, *stream)
-        self.has_ideal_clock = receiver.clock == Clock()
+        self.has_ideal_clock = receiver.clock.is_ideal
         self._lever_arm = np.array(antenna.lever_arm)
         self._mounting = euler_rotation(np.radians([antenna.roll, antenna.pitch, antenna.yaw]))
         self._feels_turns = (

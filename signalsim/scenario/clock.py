@@ -60,6 +60,11 @@ class Clock(Oscillator):
     )
     jumps: OneOrMany[FrequencyJump] = ()
 
+    @property
+    def is_ideal(self) -> bool:
+        errors = (self.bias, self.drift, self.drift_rate, *self.noise_levels)
+        return not (any(errors) or any(self.g_sensitivity or ()) or self.jumps)
+
 
 class SatelliteClock(Oscillator, SatelliteChoice):
     """Noise on some satellites' clocks, which their navigation messages do not tell of."""

@@ -46,7 +46,7 @@ class Observing(Section):
     spacing: float = Field(0.1, ge=0.001, le=1, description="Early to late, chips.")
     dll_bandwidth: float = Field(1.0, gt=0, le=100, description="Hz.")
     pll_bandwidth: float = Field(15.0, gt=0, le=1000, description="Hz.")
-    threshold: float = Field(0.0, ge=0, le=200, description="The lowest C/N0 observed, dB-Hz.")
+    threshold: float = Field(0.0, ge=-100, le=200, description="The lowest C/N0 observed, dB-Hz.")
 
 
 class ObservationKeys(Section):

@@ -132,10 +132,13 @@ def faded(kind, interval, duration=6):
 
 @pytest.mark.parametrize("kind", FADES)
 def test_phase_runs_on_through_fades_and_doppler_is_its_rate(kind):
-    seen = faded(kind, 0.001, 3)
+    seen = faded(kind, 0.001, 10)
+    clean = observe(skies.scenario(10, output={"interval": 0.001})).carrier_phase
     miss = np.diff(seen.carrier_phase, axis=0) + (seen.doppler[1:] + seen.doppler[:-1]) * 0.0005
     assert np.abs(miss[~seen.lost_lock[1:]]).max() < 0.5
-    assert np.median(np.abs(miss)) < 1e-6
+    # A Doppler that left the fades out would miss by their whole step.
+    steps_of_fades = np.diff(seen.carrier_phase - clean, axis=0)
+    assert np.median(np.abs(miss)) < 0.01 * np.median(np.abs(steps_of_fades))
     if kind == "scintillation":  # one ray, which the loops never leave
         assert seen.lost_lock.any()
         assert np.abs(miss).max() < 0.5
