@@ -14,6 +14,9 @@ from typing import BinaryIO
 from signalsim.errors import InputError, RunError
 
 MAX_INPUT_BYTES = 256 * 2**20  # after decompression
+MAX_INPUT_LINES = 3_000_000  # a day of every system in RINEX 4 has 150 000
+
+_CUT_IT = "Check that it is the right file, or cut it to the span that you need."
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,9 +27,12 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path, limit: int = MAX_INPUT_BYTES) -> str:
+def read_text(path: Path, limit: int = MAX_INPUT_BYTES, most_lines: int = MAX_INPUT_LINES) -> str:
     """A file's text, decompressed and decoded, with every line ending made "\\n"."""
     content = read_bytes(path, limit)
+    if max(content.count(b"\n"), content.count(b"\r")) > most_lines:
+        cause = f"it has more than the limit of {most_lines:,} lines"
+        raise InputError(cause, remedy=_CUT_IT, file=path)
     try:
         text = content.decode(_encoding_of(content))
     except UnicodeDecodeError as error:
@@ -43,20 +49,23 @@ def read_bytes(path: Path, limit: int = MAX_INPUT_BYTES) -> bytes:
     """A file's content, decompressed if it is gzip or Unix compress, whatever its name."""
     try:
         with path.open("rb") as file:
-            content = _decompressed(file, limit)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(
-            "the compressed data are cut off or damaged", remedy="Download it again.", file=path
-        ) from error
+            try:
+                content = _decompressed(file, limit)
+            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+                raise InputError(
+                    "the compressed data are cut off or damaged",
+                    remedy="Download it again.",
+                    file=path,
+                    place=f"before byte {file.tell()}" if file.seekable() else None,
+                ) from error
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot be read: {cause}", remedy="Check the path.", file=path) from error
     if len(content) > limit:
-        raise InputError(
-            f"it holds more than the limit of {limit / 2**20:g} MiB",
-            remedy="Check that it is the right file, or cut it to the span that you need.",
-            file=path,
-        )
+        cause = f"it holds more than the limit of {limit / 2**20:g} MiB"
+        raise InputError(cause, remedy=_CUT_IT, file=path)
     return content
 
 

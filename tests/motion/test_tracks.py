@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose
 
 from signalsim import InputError, SignalSimWarning
 from signalsim.geodesy import ecef_to_geodetic, geodetic_to_ecef
-from signalsim.motion.tracks import fixes
 from support.motion import angles_deg, build, hermite_errors, moving, segment
 
 # Times across a midnight, and places south and west, which are the ones that get misread.
@@ -67,6 +66,8 @@ FILES = {
     "spaces and dates": "# time lat lon height\n" + each("{4} {1} {2} {3}\n").replace("T", " "),
     "D exponents": each("{0:.3E},{1:.9E},{2:.9E},{3:.3E}\n").replace("E", "D"),
     "Unix milliseconds": "time_ms,lat,lon,alt\n" + each("170000000{0}001,{1},{2},{3}\n"),
+    "other marks in a note": "t,lat,lon,h,note\n" + each("{0},{1},{2},{3},a;b\tc|d\n"),
+    "typographic minus": PLAIN.replace("-", "\u2212"),
     "a repeated row": each("{0},{1},{2},{3}\n" * 2),
     "ECEF": "".join(
         f"{r[0]},{x},{y},{z}\n" for r, (x, y, z) in zip(ROWS, positions(), strict=True)
@@ -132,6 +133,9 @@ def test_what_a_file_lacks_is_asked_for_and_then_used(follow):
         (PLAIN.replace("\n1,", "\n0,"), "line 2: .*same time"),
         ("time,lat,lon,alt (miles)\n" + PLAIN, r"line 1: the column 'alt \(miles\)' is unclear"),
         ("t,x,y,z\n" + PLAIN, "line 2: .*ECEF, in metres"),
+        (PLAIN.replace("11.5", '"1,520"'), "line 2: .*points and commas.*thousands"),
+        (each("{0};{1};{2};1_520\n").replace(".", ",").replace("_", "."), "line 1: .*thousands"),
+        (each("01/02/2024 12:00:0{0},{1},{2},{3}\n"), "line 1: .*not a time. Write times as 2024"),
         ("#REF!" + PLAIN[1:], "line 1: '#REF!' is not a usable number"),
         pytest.param("words\n" * 2000, "line 1001: no row of numbers", id="prose"),
         pytest.param(",\n" * 10**6 + "1" * 10**5, "line 1000001: .*too long", id="long line"),
@@ -157,12 +161,6 @@ def test_a_sentence_with_a_wrong_checksum_is_left_out_with_a_warning(follow):
 def test_a_file_that_stops_within_a_number_brings_a_warning(follow):
     with pytest.warns(SignalSimWarning, match="last line seems cut off"):
         follow(PLAIN[:-4])
-
-
-def test_the_number_of_points_is_limited(follow, monkeypatch):
-    monkeypatch.setattr(fixes, "MOST_POINTS", 2)
-    with pytest.raises(InputError, match="line 3: more than 2 points"):
-        follow(PLAIN)
 
 
 def test_a_leap_second_counts(follow):

@@ -10,7 +10,6 @@ from signalsim.constants import DAY
 from signalsim.errors import InputError
 from signalsim.timescales import GPS_ORIGIN, LEAP_SECONDS
 
-MOST_POINTS = 5_000_000
 NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][+-]?[0-9]{1,3})?")
 
 
@@ -26,8 +25,6 @@ class Fixes:
     angles_deg: "array[float]" = field(default_factory=lambda: array("d"))  # roll, pitch, yaw
 
     def add(self, line: int, time: float, first: float, second: float, third: float) -> None:
-        if len(self.rows) >= 5 * MOST_POINTS:
-            raise at_line(line, f"more than {MOST_POINTS:,} points", "Thin or shorten the track.")
         self.rows.extend((line, time, first, second, third))
 
     def horizontal(self, text: str, line: int, scale: float = 1.0) -> float:
@@ -53,12 +50,14 @@ def number(text: str, line: int) -> float:
     text = text.strip()
     value = float(text.lower().replace("d", "e")) if NUMBER.fullmatch(text) else math.nan
     if not abs(value) < 1e20:
-        raise at_line(line, f"{text[:40]!r} is not a usable number", "Correct or delete the line.")
+        cause = f"{text[:40]!r} is not a usable number" if text else "a number is missing"
+        raise at_line(line, cause, "Give one without unit or thousands marks, or delete the line.")
     return value
 
 
 def is_date(text: str) -> bool:
-    return re.match(r"[0-9]{4}[-/][0-9]{2}[-/][0-9]{2}", text) is not None
+    """Whether a date or a time of day is meant, in whatever form."""
+    return ":" in text or re.match(r"[0-9]{1,4}[-/][0-9]{1,2}[-/][0-9]", text) is not None
 
 
 class DateReader:

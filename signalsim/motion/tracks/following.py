@@ -30,6 +30,7 @@ _COARSEST_ROUNDING = 2.0  # m; coarser numbers were chosen by hand, and are mean
 _CLOSEST_TIMES = 1e-5  # s
 _LONGEST_SILENT_GAP = 5.0  # s
 _LONGEST_LINE = 2**16
+_MOST_LINES = 5_000_000
 _MOST_WAYPOINTS = 100_000
 
 
@@ -57,7 +58,7 @@ def _follow(track: Track, corner_time: float) -> tuple[Piece, AngleHistory | Non
 
 
 def _read(track: Track) -> Fixes:
-    text = read_text(track.name)
+    text = read_text(track.name, most_lines=_MOST_LINES)
     if text.startswith("PK\x03\x04"):
         raise InputError("this is a zip archive", remedy="Unpack it, and name the track inside.")
     if re.match(r"\s*<", text):

@@ -10,12 +10,16 @@ from signalsim.errors import InputError
 from signalsim.motion.tracks.fixes import DateReader, Fixes, at_line, number
 
 _DEEPEST_NESTING = 100
+_MOST_MARKS = 10_000_000  # a GPX point has six tags, and one of a KML line two commas
 _GPX_POINTS = ("trkpt", "rtept", "wpt")
 # Of the kinds of path in a file, the first of these is the track.
 _PREFERENCE = (*_GPX_POINTS, "Track", "LineString")
 
 
 def read_markup(text: str) -> Fixes:
+    if text.count("<") + text.count(",") > _MOST_MARKS:
+        cause = f"it has more than the limit of {_MOST_MARKS:,} tags and commas"
+        raise InputError(cause, remedy="Thin or shorten the track.")
     reader = _Reader()
     try:
         # Blank lines before the declaration are not well-formed, but harmless.
@@ -58,8 +62,10 @@ class _Reader:
         if not self._open and name not in ("gpx", "kml"):
             remedy = "Check that it is a GPX or KML file, and not a saved web page."
             raise at_line(line, f"the file holds <{name[:40]}>, not a track", remedy)
-        if len(self._open) > _DEEPEST_NESTING:
-            raise at_line(line, "elements are nested too deeply", "Export the track again.")
+        if len(self._open) >= _DEEPEST_NESTING:
+            raise at_line(
+                line, f"more than {_DEEPEST_NESTING} levels of nesting", "Export the track again."
+            )
         if name in _GPX_POINTS:
             self._point = attributes
         self._open.append((name, line))

@@ -12,9 +12,9 @@ import numpy as np
 from signalsim.errors import InputError
 from signalsim.geodesy import Floats
 from signalsim.motion.splines import Spline
-from signalsim.motion.tracks.fixes import MOST_POINTS
 
 _ORDER = 3  # of the penalised derivative, so constant acceleration passes unchanged
+_MOST_BRIDGING = 500_000  # about how many points may be added in gaps
 # Beyond these the equations lose their precision.
 _WIDEST_REACH = 50  # samples
 _WORST_CONDITION = 2e13
@@ -119,7 +119,7 @@ def _bridged(seconds: Floats, positions: Floats) -> tuple[Floats, Floats]:
     for ends in (gaps, gaps + 1):
         speeds = np.linalg.norm(velocities[ends], axis=1)
         velocities[ends] *= np.minimum(limits / np.maximum(speeds, 1e-12), 1.0)[:, None]
-    if np.log(widths[gaps] / _shorter_neighbours(widths)[gaps]).sum() > MOST_POINTS / 10:
+    if np.log(widths[gaps] / _shorter_neighbours(widths)[gaps]).sum() > _MOST_BRIDGING:
         raise InputError(f"it has {len(gaps):,} gaps", remedy="Resample it at a steadier rate.")
     added = []
     for gap, first_step in zip(gaps, _shorter_neighbours(widths)[gaps], strict=True):

@@ -73,20 +73,36 @@ def _rows(lines: Iterator[tuple[int, str]], preamble: list[tuple[int, str]]) -> 
             continue
         is_comment = _COMMENT.match(text) is not None
         if delimiter is None:
-            cells = _cells(text, _delimiter(text), line)
-            if is_comment or sum(NUMBER.fullmatch(cell) is not None for cell in cells) < 2:
+            cells = _cells(text, _delimiter(text, line), line)
+            if is_comment or _count_numbers(cells) < 2:
                 preamble.append((line, text))
                 if len(preamble) > _LONGEST_PREAMBLE:
                     remedy = "Check that this is an NMEA, GPX, KML or CSV track."
                     raise at_line(line, "no row of numbers has come by this line", remedy)
                 continue
-            delimiter = _delimiter(text)
+            delimiter = _delimiter(text, line)
         if not is_comment:
             yield _Row(line, _cells(text, delimiter, line))
 
 
-def _delimiter(text: str) -> str:
-    return next((mark for mark in ";\t|," if mark in text.strip()), " ")
+def _marks_in(text: str) -> list[str]:
+    """What may part the cells of a line, the likeliest first."""
+    return [*(mark for mark in ";\t|," if mark in text.strip()), " "]
+
+
+def _delimiter(text: str, line: int) -> str:
+    """The mark that parts the most numbers; another may stand in a cell of text."""
+    marks = _marks_in(text)
+    return max(marks[:-1] or marks, key=lambda mark: _count_numbers(_cells(text, mark, line)))
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(NUMBER.fullmatch(_with_point(cell)) is not None for cell in cells)
+
+
+def _with_point(cell: str) -> str:
+    """Where a comma does not part cells, it is a decimal comma, unless there are other marks."""
+    return cell if "." in cell or cell.count(",") > 1 else cell.replace(",", ".")
 
 
 def _cells(text: str, delimiter: str, line: int) -> list[str]:
@@ -100,15 +116,14 @@ def _cells(text: str, delimiter: str, line: int) -> list[str]:
             raise at_line(line, f"this is not CSV: {error}", "Check the quotes.") from None
     else:
         cells = text.split(delimiter)
-    # Where a comma does not part cells, it is a decimal comma.
-    return [cell.strip().replace(",", ".") for cell in cells]
+    return [cell.strip().replace("\u2212", "-") for cell in cells]
 
 
 def _from_header(preamble: list[tuple[int, str]]) -> dict[str, _Column]:
     for line, text in reversed(preamble[-3:]):
         heading = text.lstrip("#%/ ")
         columns: dict[str, _Column] = {}
-        for place, cell in enumerate(_cells(heading, _delimiter(heading), line)):
+        for place, cell in enumerate(_cells(heading, _marks_in(heading)[0], line)):
             words = re.findall("[a-z]+", cell.lower())
             name, unit = "".join(words), ""
             if name not in _QUANTITIES and words:
@@ -129,7 +144,7 @@ def _from_values(row: _Row) -> dict[str, _Column]:
     """Without a header, only time and three coordinates whose sizes tell them apart will do."""
     order = None
     if len(row.cells) >= 4 and not any(row.cells[4:]):
-        first = [number(cell, row.line) for cell in row.cells[1:4]]
+        first = [number(_with_point(cell), row.line) for cell in row.cells[1:4]]
         is_beyond_latitudes = [abs(coordinate) > 90 for coordinate in first[:2]]
         if math.hypot(*first) >= SMALLEST_DISTANCE and math.hypot(*first[:2]) > 360:
             order = ("time", "x", "y", "z")
@@ -158,8 +173,9 @@ class _Reader:
         if len(row.cells) < self._needed:
             cause = f"the row has {len(row.cells)} cell(s) of the {self._needed} needed"
             raise at_line(row.line, cause, "The file may be cut off; correct or delete the line.")
+        self._refuse_thousands(row)
         cells = {
-            quantity: (row.cells[place], row.line, scale)
+            quantity: (_with_point(row.cells[place]), row.line, scale)
             for quantity, (place, scale) in self._columns.items()
         }
         place = [self.fixes.horizontal(*cells[quantity]) for quantity in self._coordinates]
@@ -170,6 +186,16 @@ class _Reader:
         if cells.keys() & _ANGLES:
             given = (cells.get(angle, ("0", row.line, 1.0)) for angle in _ANGLES)
             self.fixes.angles_deg.extend(number(text, line) * scale for text, line, scale in given)
+
+    def _refuse_thousands(self, row: _Row) -> None:
+        """Beside 48.1, "1,520" is no decimal number; nor is "1.520" beside 48,1."""
+        if "," not in "".join(row.cells):
+            return
+        used = [row.cells[column.place] for column in self._columns.values()]
+        numbers = [cell for cell in used if not is_date(cell)]
+        if all(any(mark in cell for cell in numbers) for mark in ".,"):
+            cause = "the numbers of this row have both points and commas"
+            raise at_line(row.line, cause, "Use one decimal mark, and none between thousands.")
 
     def _time(self, text: str, line: int, scale: float) -> float:
         if is_date(text):

@@ -13,6 +13,7 @@ from signalsim.systems import SYSTEMS
 from signalsim.timescales import GpsTime
 
 _OPENING = 2000  # characters that are looked at to tell the format
+_LARGEST_ALMANAC = 4 * 2**20  # characters; a constellation takes 30 000 at most
 _FORMATS = "Name a RINEX navigation file, or a YUMA, SEM, Galileo XML or GLONASS .agl almanac."
 _MISTAKES = (
     (r"\Z", "the file is empty", "Download it again."),
@@ -43,6 +44,9 @@ def _parsed(text: str, near: GpsTime, systems: Collection[str]) -> NavigationDat
     opening = text.lstrip()[:_OPENING]
     for pattern, read in ALMANAC_FORMATS:
         if pattern.match(opening):
+            if len(text) > _LARGEST_ALMANAC:
+                cause = f"this almanac holds more than the limit of {_LARGEST_ALMANAC >> 20} MiB"
+                raise InputError(cause, remedy="Keep the almanacs of the weeks that you need.")
             almanacs = [almanac for almanac in read(text, near) if almanac.satellite[0] in systems]
             return NavigationData(almanacs=almanacs)
     for mistake, cause, remedy in _MISTAKES:

@@ -61,7 +61,7 @@ def _read_yuma(text: str, near: GpsTime) -> Iterator[Almanac]:
 def _read_sem(text: str, near: GpsTime) -> Iterator[Almanac]:
     title, epoch, *lines = numbered_lines(text)
     week, toa = map(epoch.whole, epoch.fields(2))
-    count = title.whole(title.text.split()[0])
+    count = title.whole(title.text.split(maxsplit=1)[0])
     if len(lines) < count * _SEM_LINES:
         raise [epoch, *lines][-1].error(f"the file ends before its {count} satellites do")
     for prn, _, _, *element_lines, health, _ in _blocks(lines, _SEM_LINES):

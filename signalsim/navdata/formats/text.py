@@ -10,7 +10,6 @@ from signalsim.files import read_text
 
 Result = TypeVar("Result")
 
-MAX_LINES = 3_000_000  # a day of every system in RINEX 4 has 150 000
 DOWNLOAD_AGAIN = "The file is damaged or cut off; download it again."
 
 
@@ -47,21 +46,18 @@ class Line(NamedTuple):
 
     def fields(self, count: int) -> list[str]:
         """The line's words, of which there must be that many."""
-        words = self.text.split()
+        words = self.text.split(maxsplit=count)
         if len(words) != count:
-            raise self.error(f"expected {count} values and found {len(words)}")
+            found = len(words) if len(words) < count else "more"
+            raise self.error(f"expected {count} values and found {found}")
         return words
 
 
 def parse_file(path: Path, parse: Callable[[str], Result]) -> Result:
     """Parses a file's text, and names the file in any error."""
-    text = read_text(path).rstrip("\x1a\0")
+    # Text copied from a web page keeps its columns with no-break spaces.
+    text = read_text(path).rstrip("\x1a\0").replace("\xa0", " ")
     try:
-        if text.count("\n") > MAX_LINES:
-            raise InputError(
-                f"it has more than the limit of {MAX_LINES} lines",
-                remedy="Cut it to the span that you need.",
-            )
         return parse(text)
     except InputError as error:
         error.file = path

@@ -10,6 +10,7 @@ from signalsim.files import read_text
 from signalsim.geodesy import Floats
 
 _LARGEST_TABLE = 64 * 2**20  # bytes; a 1° GPT2w grid has 20 MB
+_MOST_COLUMNS = 10_000  # that are read of a line
 _LARGEST_NUMBER = 1e6  # a pressure in Pa is the largest that a weather map holds
 
 
@@ -79,7 +80,9 @@ def read_table(path: Path, columns: int, remedy: str) -> Floats:
 
 def _numbers(line: str, count: int) -> Floats:
     try:
-        numbers = np.array(line.replace(",", " ").split(), dtype=float)
+        numbers = np.array(
+            line.replace(",", " ").split(maxsplit=_MOST_COLUMNS)[:_MOST_COLUMNS], dtype=float
+        )
     except ValueError:
         raise ValueError(f"expected numbers, found {line.strip()[:40]!r}") from None
     if len(numbers) != count:
