@@ -94,6 +94,12 @@ class Definition:
         module = ModuleType(f"signalsim_engine_{self.map.name}")
         module.__file__ = str(self._script)
         sys.modules[module.__name__] = module  # dataclasses look for it there
+        callers = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None))
+        if module.__name__ in callers:
+            raise InputError(
+                "this file has the map's name, so it is the engine's class and cannot start a run",
+                remedy="Give the firmware another name.",
+            )
         with self.blaming_the_class():
             exec(compile(self._script.read_bytes(), str(self._script), "exec"), vars(module))
         classes = [

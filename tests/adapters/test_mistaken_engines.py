@@ -132,3 +132,9 @@ def test_a_bad_class(tmp_path, member, cause):
 def test_a_python_file_without_a_class(tmp_path):
     with pytest.raises(InputError, match=r"chip\.py: there is no subclass"):
         find_engine(write_map(tmp_path, GOOD, "x = 1"))
+
+
+def test_firmware_that_has_the_name_of_the_map(tmp_path):
+    script = "from support.engines import simulator\nsimulator(__file__[:-2] + 'rdl')"
+    with pytest.raises(InputError, match=r"chip\.py: line 2: .* Give the firmware another name"):
+        find_engine(write_map(tmp_path, GOOD, script))

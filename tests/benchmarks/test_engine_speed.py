@@ -39,11 +39,11 @@ def measure(benchmark, figures, run, firmware, engine, seconds):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_firmware_in_process(benchmark, figures, engine, tmp_path, capfd):
     library = build_firmware(engine, tmp_path, shared=True)
-    measure(benchmark, figures, run_in_process, library, engine, seconds=120)
+    measure(benchmark, figures, run_in_process, library, engine, seconds=60)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_firmware_over_zeromq(benchmark, figures, engine, tmp_path, capfd):
     program = build_firmware(engine, tmp_path)
-    measure(benchmark, figures, run_over_zeromq, program, engine, seconds=30)
+    measure(benchmark, figures, run_over_zeromq, program, engine, seconds=20)
