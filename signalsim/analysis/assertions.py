@@ -192,7 +192,7 @@ def _slip_faults(channels: list[Metrics], first: int, last: int) -> Iterator[Fau
     for channel in channels:
         for slip in channel.slips:
             if first <= slip.epoch <= last:
-                what = f"slipped by {slip.size:+g} cycles at {_time(slip.epoch)}"
+                what = f"slipped at {_time(slip.epoch)}, by {slip.size:+g} cycles in all"
                 yield Fault(slip.epoch, f"{_name(channel)} {what}", channel)
         if channel.events_omitted and (epoch := known_until(channel)) < last:
             yield Fault(epoch, f"{_name(channel)} had too many events to keep", channel)

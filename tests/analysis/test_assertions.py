@@ -42,7 +42,7 @@ def test_a_sound_run_passes():
 
 def test_a_slip_fails_only_its_span():
     run = run_of("slip")
-    with pytest.raises(AssertionError, match=r"G05 L1CA .* slipped by \+0\.5 cycles at 2\.00. s"):
+    with pytest.raises(AssertionError, match=r"G05 L1CA .* slipped at 2\.00. s, by \+0\.5 cycles"):
         run.assert_no_slips()
     run.assert_no_slips(end=1.9)
     run.assert_no_slips(start=2.1)

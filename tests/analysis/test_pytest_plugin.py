@@ -100,7 +100,7 @@ def test_a_python_loop_is_rerun_under_pdb(tmp_path):
     (tmp_path / "test_it.py").write_text(PYTHON_LOOP)
     done = python("-m", "pytest", "-n2", "--signalsim-seeds=6-7", folder=tmp_path)
     assert "2 failed" in done.stdout, done.stdout
-    assert re.search(r"slipped by -1 cycles at 2\.000 s, with seed 7", done.stdout)
+    assert re.search(r"slipped at 2\.000 s, by -1 cycles in all, with seed 7", done.stdout)
     assert len(list(tmp_path.glob("signalsim-failures/*/errors.png"))) == 2
     command = re.search(r"^E +(.*seed7.*--signalsim-pdb.*)$", done.stdout, re.MULTILINE)[1]
     answers = "p sim.epoch, epoch\nquit\n"

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -40,10 +41,11 @@ def running(*arguments, folder):
         process.wait()
 
 
-def wait_for(condition):
+def wait_for(condition, process=None):
     deadline = time.monotonic() + 200
     while not condition():
         assert time.monotonic() < deadline
+        assert process is None or process.poll() is None
         time.sleep(0.02)
 
 
@@ -88,6 +90,17 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
         assert (tmp_path / "remote" / name).read_bytes() == (tmp_path / "local" / name).read_bytes()
 
 
+def test_tls_without_certificates_gets_one_message(tmp_path):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = "tls://{}:{}".format(*unused.getsockname())
+        command = ("signalsim", "sweep", "static", "--scheduler", address, "--", "./loop")
+        done = python("-m", *command, folder=tmp_path)
+    assert done.returncode == 2
+    assert done.stderr.startswith(f"signalsim: cannot connect to {address}")
+    assert done.stderr.count("\n") == 1
+
+
 def test_the_command_resumes_after_being_killed(tmp_path):
     import psutil
 
@@ -95,7 +108,7 @@ def test_the_command_resumes_after_being_killed(tmp_path):
     command += ("--parameter", "channels=1", "--settle", 4, "--processes", 1)
     journal = tmp_path / "sweep" / "unfinished.jsonl"
     with running(*command, folder=tmp_path) as process:
-        wait_for(lambda: journal.exists() and journal.read_text().count("\n") > 10)
+        wait_for(lambda: journal.exists() and journal.read_text().count("\n") > 10, process)
         helpers = psutil.Process(process.pid).children(recursive=True)
         os.kill(process.pid, signal.SIGKILL)
     assert len(helpers) == 2

@@ -139,6 +139,13 @@ def test_mistakes_are_met_before_any_trial(arguments, message):
         sweep(simple_loop, "static", **arguments)
 
 
+@pytest.mark.parametrize("address", ["bogus://", "127.0.0.1", "tcp://127.0.0.1:99999", 8786])
+def test_a_bad_address_is_refused_and_leaves_nothing(tmp_path, address):
+    with pytest.raises(InputError, match="not a scheduler's address"):
+        sweep(simple_loop, "static", scheduler=address, folder=tmp_path / "results")
+    assert not list(tmp_path.iterdir())
+
+
 def test_values_on_a_command_line():
     axes = parse_axes(["a=0.1:0.3:0.1", "b = 45:35:-5, 1e2", "c=true,E1,12:30x"])
     assert axes == {"a": [0.1, 0.2, 0.3], "b": [45, 40, 35, 100], "c": [True, "E1", "12:30x"]}

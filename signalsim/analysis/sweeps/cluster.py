@@ -26,21 +26,7 @@ _idle_workers: SimpleQueue[Worker] = SimpleQueue()  # within a Dask worker
 def run_on_cluster(
     plan: Plan, numbers: Sequence[int], address: str
 ) -> Generator[Finished, None, None]:
-    try:
-        from distributed import Client
-    except ImportError:
-        remedy = "Install it: pip install 'signalsim[dask]'."
-        raise InputError("a scheduler needs Dask", remedy=remedy) from None
-    try:
-        client: Any = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)  # type: ignore[no-untyped-call]
-    except ValueError as error:
-        remedy = "Write it as tcp://HOST:8786."
-        raise InputError(
-            f"cannot use the address {address!r:.60}: {error}", remedy=remedy
-        ) from None
-    except OSError:
-        raise RunError(f"no Dask scheduler answers at {address}") from None
-    with client:
+    with _connect(address) as client:
         try:
             if not client.nthreads():
                 warn(f"the scheduler at {address} has no workers yet; waiting for one")
@@ -52,6 +38,38 @@ def run_on_cluster(
         finally:
             with suppress(Exception):  # the cluster may be gone
                 client.run(_dismiss_idle_workers, on_error="ignore")
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        remedy = "Install it: pip install 'signalsim[dask]'."
+        raise InputError("a scheduler needs Dask", remedy=remedy) from None
+    _check_address(address)
+    # In two steps, because a client that fails and is not closed hangs as the program ends.
+    client: Any = Client.__new__(Client)
+    try:
+        client.__init__(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+    except Exception as error:
+        with suppress(Exception):
+            client.close()
+        if isinstance(error, OSError):
+            raise RunError(f"no Dask scheduler answers at {address}") from None
+        cause = f"cannot connect to {address}: {error!s:.200}"
+        raise InputError(cause, remedy="Check the address and Dask's configuration.") from None
+    return client
+
+
+def _check_address(address: str) -> None:
+    from distributed.comm import get_address_host_port
+
+    with suppress(ValueError, TypeError):
+        host, port = get_address_host_port(address)
+        if host and 0 < port < 2**16:
+            return
+    remedy = "Write it as tcp://HOST:8786."
+    raise InputError(f"{address!r:.60} is not a scheduler's address", remedy=remedy)
 
 
 def _gather(client: Any, plan: Plan, numbers: Sequence[int]) -> Generator[Finished, None, None]:

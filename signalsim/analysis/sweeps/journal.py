@@ -60,6 +60,7 @@ def open_journal(folder: Path) -> Iterator[Journal]:
 
     path = folder / "unfinished.jsonl"
     try:
+        is_new_folder = not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
         file = path.open("a+b")
     except OSError as error:
@@ -77,6 +78,9 @@ def open_journal(folder: Path) -> Iterator[Journal]:
             file.seek(0)
             if MAGIC.encode() in file.readline(_LONGEST_LINE) and not file.read(1):
                 path.unlink()
+                if is_new_folder:
+                    with suppress(OSError):
+                        folder.rmdir()
             raise
         path.unlink()
 
