@@ -40,7 +40,7 @@ OFFSETS = {
 }
 # The BOC(1,1) part of the pilot, and the data component as seen from the pilot.
 SHARES = {"E1": (math.sqrt(5 / 11), -math.sqrt(5 / 11)), "B1C": (math.sqrt(29 / 44), -0.5j)}
-IN_VIEW = {"L1CA": "G09", "E1": "E04", "B1C": "C21"}
+IN_VIEW = {"E1": "E04", "B1C": "C21"}
 
 ignoring_problems = pytest.mark.filterwarnings("ignore::signalsim.SignalSimWarning")
 

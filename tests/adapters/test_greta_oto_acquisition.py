@@ -20,7 +20,7 @@ from support.greta_oto import (
     whole_rounds,
 )
 
-NUMBERS = {"L1CA": 0, "E1": 1, "B1C": 2}
+NUMBERS = {"L1CA": 0, "E1": 1, "B1C": 2, "L1C": 3}
 FILLING, REACHED, FINISHED = 1 << 16, 1 << 17, 1 << 19
 
 
@@ -97,7 +97,7 @@ def test_strides_alternate_from_the_centre_and_a_span_can_start_late(strides, aw
     assert (peak.position, peak.index) == (round(position), 8 * away + 6)
 
 
-@pytest.mark.parametrize(("satellite", "signal"), [("G09", "L1CA"), ("C21", "B1C")])
+@pytest.mark.parametrize(("satellite", "signal"), [("G09", "L1CA"), ("C21", "B1C"), ("G09", "L1C")])
 def test_a_channel_started_from_a_result_hears_the_signal(satellite, signal):
     with booted(noise=False) as sim:
         begin_snapshot(sim, signal)

@@ -247,6 +247,17 @@ def test_a_search_depends_on_the_seed_and_its_epoch_alone():
     assert search(2, 40).peaks[1] != early.peaks[1]
 
 
+def test_an_echo_has_a_peak_of_its_own():
+    echo = {"system": "GPS", "delay": 5 * 293.052, "attenuation": 6, "doppler": 500}
+    with Simulator(at_rest(1, multipath={"echoes": [echo]}), noise=False) as sim:
+        truth = sim.truth(satellite := first_in_view(sim), "L1CA")
+        grid = {"first_code_phase": truth.code_phase, "doppler": truth.doppler}
+        direct, late, *_ = sim.acquire(satellite, "L1CA", **grid).peaks
+    assert (direct.code_phase - late.code_phase) % 1023 == pytest.approx(5)
+    assert late.doppler - direct.doppler == pytest.approx(500)
+    assert late.power / direct.power == pytest.approx(10**-0.6, rel=1e-3)
+
+
 def test_an_outage_hides_the_signal():
     with Simulator(at_rest(1), seed=1) as sim:
         satellite = first_in_view(sim)

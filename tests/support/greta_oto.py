@@ -10,11 +10,11 @@ BLOCK = 4113  # samples
 STEP = 1000 * BLOCK / 2**32  # Hz
 IF = 141e3
 SIGMA = 312.5  # after a pre-shift of 1
-CODE_LENGTHS = {"L1CA": 1023, "E1": 4092, "B1C": 10230}
+CODE_LENGTHS = {"L1CA": 1023, "E1": 4092, "B1C": 10230, "L1C": 10230}
 SUMS, MEASUREMENT, REQUEST, ACQUISITION = (1 << bit for bit in range(8, 12))
 SECOND_CODE, BOC = 1 << 6, 1 << 7
 
-_B1C_PILOTS = {"C21": (2285, 1883)}  # Weil index and truncation point
+_WEIL_PILOTS = {"G09": (5, 5095, 4557), "C21": (4, 2285, 1883)}  # generator, index, point
 _BOOT = {
     "BB_ENABLE": 0x100,
     "TE_FIFO_BLOCK_SIZE": BLOCK,
@@ -24,7 +24,8 @@ _BOOT = {
 
 
 def sky(seconds=1, **values):
-    systems = [{"system": "Galileo"}, {"system": "BDS"}, {"system": "SBAS"}]
+    systems = [{"system": name} for name in ("Galileo", "BDS", "SBAS")]
+    systems.append({"system": "GPS", "signal": "L1C"})
     return at_rest(seconds, **{"output.systemSelect": systems, **values})
 
 
@@ -44,9 +45,9 @@ def coherent(dumps):
 def code_config(satellite, signal):
     if signal == "E1":
         return 0xC0000004 + 64 * (49 + int(satellite[1:]))
-    if signal == "B1C":
-        index, point = _B1C_PILOTS[satellite]
-        return 4 << 29 | point - 1 << 14 | index
+    if signal != "L1CA":
+        generator, index, point = _WEIL_PILOTS[satellite]
+        return generator << 29 | point - 1 << 14 | index
     chips = int("".join(map(str, signalsim.spreading_code(satellite, signal)[:14])), 2)
     return (chips ^ 0x3FF1) << 14 | 0x3FF1
 
@@ -55,7 +56,7 @@ def channel_words(satellite, signal, half_chips, doppler, code_freq, config):
     """Words 0 to 15, with correlator 0 at `half_chips`."""
     ticks, fraction = divmod(int(half_chips * 2**32) % (CODE_LENGTHS[signal] << 33), 2**32)
     chip = ticks // 2
-    count = {"L1CA": chip << 14, "E1": chip // 1023 << 10 | chip % 1023, "B1C": chip}[signal]
+    count = {"L1CA": chip << 14, "E1": chip // 1023 << 10 | chip % 1023}.get(signal, chip)
     return [
         *(round((IF + doppler) / STEP), round(2 * code_freq / STEP), config, 0, 1023),
         *(code_config(satellite, signal), 0, count, 0, 0, fraction),
