@@ -1,7 +1,8 @@
 """A user's handle on one tracking channel."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from operator import index
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from correlator_model import Nco
 from correlator_model.writes import Field, RefusedWriteError
@@ -10,6 +11,8 @@ from signalsim.errors import InputError
 
 if TYPE_CHECKING:
     from signalsim.cosim.simulator import Simulator
+
+_Result = TypeVar("_Result")
 
 
 class Channel:
@@ -37,12 +40,12 @@ class Channel:
     @property
     def nco(self) -> Nco:
         """The local oscillators at the present epoch, with every write that has taken effect."""
-        return Nco(**self._call("nco"))
+        return self._ask(lambda plain: Nco(**plain), "nco")
 
     @property
     def metrics(self) -> Metrics:
         """How well the channel has followed the truth so far."""
-        return Metrics.from_plain(self._call("metrics")[0])
+        return self._ask(lambda rows: Metrics.from_plain(rows[0]), "metrics")
 
     def set_nco(
         self,
@@ -84,7 +87,7 @@ class Channel:
         self._write((Field.SECONDARY_CHIP, -1 if secondary_chip is None else secondary_chip))
 
     def set_taps(self, taps: Sequence[float]) -> None:
-        self._update(self._call("set_taps", taps=taps))
+        self._ask(self._update, "set_taps", taps=taps)
 
     def retarget(
         self,
@@ -97,7 +100,8 @@ class Channel:
         whole_chips: int | None = None,
     ) -> None:
         """Start afresh on the same signal of another satellite; NCO values not given run on."""
-        description = self._call(
+        self._ask(
+            self._update,
             "retarget",
             satellite=satellite,
             code_phase=code_phase,
@@ -106,16 +110,15 @@ class Channel:
             carrier_freq=carrier_freq,
             whole_chips=whole_chips,
         )
-        self._update(description)
 
     def close(self) -> None:
         """Closing twice does no harm."""
         if self._is_open():
-            self._call("close_channel")
+            self._simulator._call("close_channel", channel=self.id)
             self._simulator._forget(self)
 
     def _update(self, description: dict[str, Any]) -> None:
-        self.id = description["channel"]
+        self.id = index(description["channel"])
         self.taps = tuple(description["taps"])
         for name in ("satellite", "signal", "component", "chip_rate", "carrier"):
             setattr(self, name, description[name])
@@ -128,8 +131,8 @@ class Channel:
             raise InputError(f"channel {self.id} on {self.satellite} has been closed")
         return self.id
 
-    def _call(self, name: str, **arguments: Any) -> Any:
-        return self._simulator._call(name, channel=self._open_id(), **arguments)
+    def _ask(self, read: Callable[[Any], _Result], name: str, **arguments: Any) -> _Result:
+        return self._simulator._ask(read, name, channel=self._open_id(), **arguments)
 
     def _write(self, *changes: tuple[Field, float | None]) -> None:
         try:

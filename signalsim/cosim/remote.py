@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from contextlib import suppress
+from operator import index
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,8 @@ class Connection:
         self._answered = False
         self._failure: str | None = None
 
-        self._socket = socket = zmq.Context.instance().socket(zmq.DEALER)
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket = socket
         socket.rcvtimeo, socket.linger, socket.ipv6 = _WAKE_MS, 0, "[" in self.endpoint
         if key_pairs:
             socket.curve_serverkey = key_pairs.server_public
@@ -90,9 +92,10 @@ class Connection:
         self.last_sent = request["sequence"]
         try:
             # After Ctrl-C or a timeout, the reply to an earlier request may come first.
-            while (reply := unpack(self._receive()))["sequence"] != request["sequence"]:
-                self.epoch = reply.get("epoch", self.epoch)
-            self.epoch = reply.get("epoch", self.epoch)
+            # Sequence 0 answers a request that the server could not read.
+            while (reply := unpack(self._receive()))["sequence"] not in (0, request["sequence"]):
+                self.epoch = index(reply.get("epoch", self.epoch))
+            self.epoch = index(reply.get("epoch", self.epoch))
             if "error" not in reply:
                 return reply["result"]
             error = error_from_plain(reply["error"])

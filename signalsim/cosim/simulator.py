@@ -1,10 +1,10 @@
 """The simulator as a Python loop sees it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import index
 from pathlib import Path
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -22,8 +22,10 @@ from signalsim.cosim.metrics import Metrics
 from signalsim.cosim.options import Options
 from signalsim.cosim.session import Session
 from signalsim.cosim.truth import Truth
-from signalsim.errors import InputError
+from signalsim.errors import InputError, RunError
 from signalsim.scenario import Scenario
+
+_Result = TypeVar("_Result")
 
 
 class Simulator:
@@ -114,24 +116,22 @@ class Simulator:
 
     def visible(self, epoch: int | None = None) -> list[str]:
         """The satellites of the selected systems that are above the mask and not masked out."""
-        return list(self._call("visible", epoch=epoch))
+        return self._ask(list, "visible", epoch=epoch)
 
     def truth(
         self, satellite: str, signal: str, component: str | None = None, *, epoch: int | None = None
     ) -> Truth:
         """What a perfect loop would read, now or at any epoch of the scenario."""
         names = {"satellite": satellite, "signal": signal, "component": component}
-        return Truth(**self._call("truth", epoch=epoch, **names))
+        return self._ask(lambda plain: Truth(**plain), "truth", epoch=epoch, **names)
 
     def look_angles(self, epoch: int | None = None) -> dict[str, tuple[float, float]]:
         """Azimuth and elevation of each visible satellite, in radians."""
-        rows = self._call("look_angles", epoch=epoch)
-        return {satellite: (azimuth, elevation) for satellite, azimuth, elevation in rows}
+        return self._ask(_angles_by_satellite, "look_angles", epoch=epoch)
 
     def imu(self, epochs: int = 1) -> tuple[Floats, Floats]:
         """The inertial unit's increments of angle (rad) and velocity (m/s) over the last epochs."""
-        increments = self._call("imu", epochs=epochs)
-        return np.array(increments["angle"]), np.array(increments["velocity"])
+        return self._ask(_increments, "imu", epochs=epochs)
 
     def set_pose(
         self,
@@ -167,7 +167,8 @@ class Simulator:
         epoch: int | None = None,
     ) -> Acquisition:
         """Search the signal that arrives from now on, without advancing: docs/acquisition.md."""
-        plain = self._call(
+        return self._ask(
+            Acquisition.from_plain,
             "acquire",
             satellite=satellite,
             signal=signal,
@@ -185,7 +186,6 @@ class Simulator:
             peaks=peaks,
             epoch=epoch,
         )
-        return Acquisition.from_plain(plain)
 
     def open_channel(
         self,
@@ -207,7 +207,8 @@ class Simulator:
         prompt: float = 0.0,
     ) -> Channel:
         """Open a channel. Taps are in chips, positive early; docs/python.md has the rest."""
-        description = self._call(
+        return self._ask(
+            self._adopt,
             "open_channel",
             satellite=satellite,
             signal=signal,
@@ -225,7 +226,6 @@ class Simulator:
             share_nco_with=_channel_id(share_nco_with),
             prompt=prompt,
         )
-        return self._adopt(description)
 
     def hand_over(
         self,
@@ -245,7 +245,8 @@ class Simulator:
 
         The errors, in chips and Hz, are truth minus local.
         """
-        description = self._call(
+        return self._ask(
+            self._adopt,
             "hand_over",
             satellite=satellite,
             signal=signal,
@@ -258,7 +259,6 @@ class Simulator:
             latency=latency,
             wipe_secondary=wipe_secondary,
         )
-        return self._adopt(description)
 
     def set_ncos(
         self,
@@ -282,7 +282,7 @@ class Simulator:
 
     def metrics(self) -> list[Metrics]:
         """How well each channel followed the truth: closed ones first, then the open ones."""
-        return [Metrics.from_plain(plain) for plain in self._call("metrics")]
+        return self._ask(lambda rows: list(map(Metrics.from_plain, rows)), "metrics")
 
     def print_errors(self) -> None:
         """Print each channel's present error against the truth."""
@@ -311,12 +311,12 @@ class Simulator:
     def snapshot(self) -> bytes:
         """The whole state of the run, which may be kept in a file. Your loop's is yours to keep."""
         self._send_accesses()
-        return bytes(self._call("snapshot"))
+        return self._ask(lambda packed: memoryview(packed).tobytes(), "snapshot")
 
     def restore(self, snapshot: bytes) -> None:
         """Go back, or forward, to a snapshot of the same scenario and seed."""
         self._send_accesses()
-        self._replace_channels(self._call("restore", snapshot=snapshot))
+        self._ask(self._replace_channels, "restore", snapshot=snapshot)
 
     def _send_accesses(self) -> None:
         if self._registers:
@@ -331,6 +331,14 @@ class Simulator:
 
     def _call(self, name: str, /, **arguments: Any) -> Any:
         return self._link.call(name, arguments, self._writes.take())
+
+    def _ask(self, read: Callable[[Any], _Result], name: str, /, **arguments: Any) -> _Result:
+        """Call an operation and read its result, which a server may have got wrong."""
+        plain = self._call(name, **arguments)
+        try:
+            return read(plain)
+        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+            raise RunError(f"the reply to {name} is not that of a SignalSim server") from error
 
     def _adopt(self, description: dict[str, Any]) -> Channel:
         channel = self._handles.setdefault(description["serial"], Channel(self, description))
@@ -365,6 +373,14 @@ def checked_scenario(scenario: object) -> Scenario:
         remedy = "Make one with Scenario.load(path) or Scenario.from_dict(content)."
         raise InputError(f"{scenario!r:.60} is not a Scenario", remedy=remedy)
     return scenario
+
+
+def _angles_by_satellite(rows: Any) -> dict[str, tuple[float, float]]:
+    return {satellite: (azimuth, elevation) for satellite, azimuth, elevation in rows}
+
+
+def _increments(plain: Any) -> tuple[Floats, Floats]:
+    return np.array(plain["angle"], float), np.array(plain["velocity"], float)
 
 
 def _channel_id(channel: Any) -> Any:

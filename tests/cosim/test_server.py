@@ -152,6 +152,13 @@ def test_no_arguments_make_the_simulator_itself_fail(fuzzed, name, data):
     assert "result" in reply or reply["error"]["kind"] == "input", reply
 
 
+def test_a_request_that_the_server_cannot_read_is_an_error_in_the_client(server):
+    with signalsim.connect(server.endpoint, timeout=60) as sim:
+        with pytest.raises(InputError, match="msgpack"):
+            sim.open_channel("G14", "L1CA", taps=range(100_000))
+        assert len(sim.step()) == 0
+
+
 def test_clients_that_vanish_do_not_use_up_the_server(server):
     with signalsim.connect(server.endpoint) as patient:
         patient.step(7)
