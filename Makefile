@@ -22,7 +22,7 @@ lint: $(INSTALLED)-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	.ci/check-c
+	BIN=$(BIN) .ci/check-c
 
 bench: $(INSTALLED)-dev
 	$(BIN)/pytest tests/benchmarks --benchmark-enable --benchmark-columns=min,median,rounds \

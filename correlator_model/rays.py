@@ -69,7 +69,7 @@ class RayBlock:
 
 def epoch_seconds(epoch: ArrayLike) -> Floats:
     """The time of an epoch. Dividing makes it equal to a knot written as a decimal number."""
-    return np.asarray(epoch) / 1000.0
+    return np.asarray(np.divide(epoch, 1000.0))
 
 
 def hermite(knots: Floats, values: Floats, rates: Floats) -> Floats:

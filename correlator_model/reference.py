@@ -4,8 +4,10 @@ It covers one channel whose NCO frequencies may change at every epoch, by less t
 which the kernel stops averaging. docs/correlator-model.md explains the formulas.
 """
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from correlator_model.bank import Nco
 from correlator_model.blocks import HISTORY, RaySupply
@@ -48,7 +50,7 @@ def correlate(
     def after(values: Floats) -> Floats:
         return np.asarray((2 - alpha) / 2 * values[prev] + alpha / 2 * values[cur])
 
-    def weighted(first: ArrayLike, second: ArrayLike) -> Floats:
+    def weighted(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
         return np.asarray((1 - alpha) * first + alpha * second)
 
     def mean(values: Floats) -> Floats:

@@ -52,7 +52,7 @@ class Tuning:
         """E[n_i conj(n_j)] / 2 of one piece."""
         taps = np.array(self.taps)
         offsets = self.wrap(taps[None, :] - taps[:, None])
-        return np.add.reduce([term.noise_shape(offsets) for term in self.terms])
+        return np.asarray(sum(term.noise_shape(offsets) for term in self.terms))
 
     @cached_property
     def noise_factor(self) -> NDArray[np.complex128]:

@@ -76,7 +76,7 @@ def command(
             loaded,
             options,
             bind or private,
-            keys=keys and Keys.load_or_create(keys),
+            keys=Keys.load_or_create(keys) if keys else None,
             insecure=insecure,
             on_finish=lockstep.report,
         ) as server,

@@ -49,7 +49,7 @@ def command(
         Scenario.load(scenario),
         options,
         bind or DEFAULT_ENDPOINT,
-        keys=keys and Keys.load_or_create(keys),
+        keys=Keys.load_or_create(keys) if keys else None,
         insecure=insecure,
         on_finish=lockstep.report,
     )

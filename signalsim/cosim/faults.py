@@ -79,7 +79,7 @@ def _apply(fault: Fault, block: RayBlock) -> None:
     elapsed = starts - epoch_seconds(fault.first_epoch)
     after = elapsed >= 0
     end = math.inf if fault.end_epoch is None else epoch_seconds(fault.end_epoch)
-    ramp = fault.frequency_step * np.stack((elapsed * after, after), axis=-1)
+    ramp = fault.frequency_step * np.stack((elapsed * after, after), axis=-1, dtype=float)
     for index, ray in enumerate(block.rays):
         if fault.satellite in (None, source_of(ray)[0]):
             block.gain[index, after & (starts < end)] *= fault.gain

@@ -23,13 +23,13 @@ def run_library(library: Path, session: Session, arguments: Sequence[str] = ()) 
     """
     ffi = _interface()
     try:
-        loop = ffi.dlopen(str(library.absolute()))
+        loop: Any = ffi.dlopen(str(library.absolute()))
         entry, main = loop.signalsim_run_hosted, ffi.addressof(loop, "main")
     except (OSError, AttributeError) as error:
         remedy = "Build it from a source with main(), by `signalsim build --shared`."
         raise InputError(f"cannot be run: {error}", remedy=remedy, file=library) from None
     host = _Host(ffi, session)
-    words = [ffi.new("char[]", os.fsencode(word)) for word in (library, *arguments)]
+    words = [ffi.new("char[]", os.fsencode(word)) for word in (str(library), *arguments)]
     try:
         status: int = entry(host.kernel, main, len(words), ffi.new("char *[]", [*words, ffi.NULL]))
     finally:
@@ -43,7 +43,7 @@ def run_library(library: Path, session: Session, arguments: Sequence[str] = ()) 
 class _Host:
     """The Python side of client/link_hosted.c."""
 
-    def __init__(self, ffi: FFI, session: Session) -> None:
+    def __init__(self, ffi: Any, session: Session) -> None:
         self.exception: BaseException | None = None
         self._ffi = ffi
         self._responder = Responder(session)
@@ -61,6 +61,10 @@ class _Host:
         if not session.must_see_every_step:
             try_step = _kernel.ffi.addressof(_kernel.lib, "cm_try_step")
             self.kernel.try_step = ffi.cast(ffi.typeof(self.kernel.try_step), try_step)
+        if session.attachment:
+            function, engine = session.attachment.engine.entry()
+            self.kernel.try_exchange = ffi.cast(ffi.typeof(self.kernel.try_exchange), function)
+            self.kernel.engine = ffi.cast("void *", engine)
 
     def release(self) -> None:
         """The callback refers back to us, and would keep the session until a collection."""

@@ -151,7 +151,9 @@ class Session:
 
     def follow_vehicle(self) -> None:
         """Call this after each pose that is fed in."""
-        if self.sky.trajectory is not self.vehicle.live:
+        if self.vehicle.live and self.sky.trajectory is not self.vehicle.live:
+            for jammer in self.sky.jammers:  # the sample backend goes on hearing these
+                jammer.follow(self.vehicle.live)
             self.sky = Sky(self.sky.scenario, self.sky.seed, self.vehicle.live)
             self.supply.follow(self.sky, _LIVE_BLOCK_EPOCHS)
             self.bank.interference = _jammers(self.sky, self.options)

@@ -75,6 +75,9 @@ int sigsim_link_direct(sigsim_link *link, int64_t epochs, cm_dumps *dumps);
 /* Returns a CM_STEP_ value. */
 int sigsim_link_step(sigsim_link *link, const sigsim_buffer *writes, int64_t epochs,
                      cm_dumps *dumps, int64_t *epoch);
+/* Returns whether an interrupt came, or -1 if the exchange has to go by request. */
+int sigsim_link_exchange(sigsim_link *link, const sigsim_buffer *accesses, int64_t epochs,
+                         sigsim_value *changes, int64_t *epoch);
 
 #pragma GCC visibility pop
 

@@ -171,3 +171,10 @@ int sigsim_link_step(sigsim_link *link, const sigsim_buffer *writes, int64_t epo
     (void)link, (void)writes, (void)epochs, (void)dumps, (void)epoch;
     return CM_STEP_DECLINED;
 }
+
+int sigsim_link_exchange(sigsim_link *link, const sigsim_buffer *accesses, int64_t epochs,
+                         sigsim_value *changes, int64_t *epoch)
+{
+    (void)link, (void)accesses, (void)epochs, (void)changes, (void)epoch;
+    return -1;
+}
