@@ -158,7 +158,12 @@ class ChannelBank:
             first_piece = _start_nco(kernel, tuning, nco)
             kernel.next_sharing = channel
         else:
-            first_piece = _join_nco(kernel, self.slots[nco].kernel, channel)
+            leader = self.slots[nco]
+            first_piece = _join_nco(kernel, leader.kernel, channel)
+            if watch and leader.watch:
+                # Data in quadrature with its pilot is tracked well when it lies on Q.
+                followed = leader.tuning.phase + leader.watch.kernel.state.phase_offset
+                watch.kernel.state.phase_offset = followed - tuning.phase
         if secondary_chip is not None:
             kernel.wiping = True
             kernel.secondary_start = first_piece - (

@@ -69,7 +69,7 @@ void cm_watch_epoch(const cm_channel *channel, const cm_ray_state *truth, int64_
                                 nco->chips + tuning->prompt);
     double frequency = truth->doppler - nco->carrier_freq[0];
     double unwrapped = truth->carrier_phase - nco->cycles - nco->cycle_fraction +
-                       (tuning->phase + state->gain_phase);
+                       (tuning->phase + state->phase_offset + state->gain_phase);
     double phase = cm_wrap(unwrapped, 0.5);
 
     double stray = fabs(unwrapped - state->level);

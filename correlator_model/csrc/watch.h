@@ -51,6 +51,7 @@ typedef struct {
     double last_code, last_frequency; /* means of the window before */
     cm_verdict lock, phase_lock, false_lock;
     double gain_phase;    /* cycles, unwrapped */
+    double phase_offset;  /* cycles from this component to the one whose NCO it joined */
     double level;         /* the multiple of half a cycle at which the phase error rests */
     int64_t level_left;   /* the last epoch within an eighth of a cycle of it */
     int64_t level_moved;  /* the epoch of its last change */

@@ -126,10 +126,10 @@ def _error_row(session: Session, channel: int) -> str:
     true, local = session.truth.at(target, session.epoch), session.bank.nco(channel)
     code = (true.whole_chips - local.whole_chips) + (true.code_phase - local.code_phase)
     code = math.remainder(code - slot.tuning.prompt, slot.tuning.code_length)
-    phase = math.remainder(true.carrier_phase - local.carrier_phase, 1)
-    state = ""
+    phase, state = true.carrier_phase - local.carrier_phase, ""
     if slot.watch:
         verdicts = slot.watch.kernel.state
+        phase += verdicts.phase_offset
         state = "phase lock" if verdicts.phase_lock.held else "lock" if verdicts.lock.held else "-"
-    frequency = true.doppler - local.carrier_freq
+    phase, frequency = math.remainder(phase, 1), true.doppler - local.carrier_freq
     return f"{label} {true.cn0:5.1f} {code:+14.4f} {phase:+15.3f} {frequency:+15.2f}  {state}"

@@ -51,6 +51,21 @@ def test_metrics_equal_the_errors_read_epoch_by_epoch(sim):
     assert metrics.cn0() == pytest.approx(47)
 
 
+def test_data_in_quadrature_on_a_pilots_nco_is_in_phase_lock(capsys):
+    l5 = {"output.systemSelect": [{"system": "GPS", "signal": "L5", "enable": True}]}
+    sim = Simulator(at_rest(**l5))
+    pilot = open_on_truth(sim, "G14", "L5")
+    data = sim.open_channel("G14", "L5", component="data", share_nco_with=pilot)
+    follow(sim, pilot, 1000)
+    assert data.metrics.phase_locked
+    assert data.metrics.rms().phase < 0.001
+    sim.print_errors()
+    assert [abs(float(row.split()[5])) for row in capsys.readouterr().out.splitlines()[2:]] == [
+        0,
+        0,
+    ]
+
+
 def test_errors_are_those_of_the_tap_named_as_prompt(sim):
     channel = open_on_truth(sim, SATELLITE, taps=(0, -0.5, -1), prompt=-0.5)
     channel.slew(0.5)
