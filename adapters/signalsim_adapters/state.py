@@ -43,7 +43,7 @@ class State:
 
     def restore(self, saved: Mapping[str, Any], simulator: Simulator) -> None:
         for name, array in self.arrays.items():
-            array.flat = np.frombuffer(saved["arrays"][name], array.dtype)
+            array[...] = np.frombuffer(saved["arrays"][name], array.dtype).reshape(array.shape)
         by_id = {channel.id: channel for channel in simulator.channels}
         self.channels.clear()
         self.channels.update({name: by_id[number] for name, number in saved["channels"].items()})

@@ -49,10 +49,8 @@ class Registers:
     def __init__(self, simulator: "Simulator") -> None:
         self.stop: str | None = None  # why the last wait ended early, if it met a breakpoint
         self._simulator = simulator
-        description = simulator._call("engine_map")
-        rows = np.frombuffer(description["ports"], "<u4").reshape(-1, 6).tolist()
+        rows, self._stride = simulator._ask(_rows_and_stride, "engine_map")
         self._ports = {row[0]: _Port(place, *row[1:]) for place, row in enumerate(rows)}
-        self._stride: int = description["stride"]
         self._mirror = np.zeros(len(rows), np.uint32)
         self._values = self._mirror.data
         self._stale = _EVERYTHING
@@ -63,7 +61,7 @@ class Registers:
     def address(self, name: str) -> int:
         """The address of a register such as "CHANNEL[3].CARRIER"."""
         if name not in self._addresses:
-            self._addresses[name] = self._simulator._call("engine_address", name=name)
+            self._addresses[name] = self._simulator._ask(index, "engine_address", name=name)
         return self._addresses[name]
 
     def read(self, register: int | str) -> int:
@@ -124,7 +122,9 @@ class Registers:
     def problems(self) -> list[Problem]:
         """What the firmware has done wrong so far, in the order of first occurrence."""
         self._send()
-        return [Problem(**plain) for plain in self._simulator._call("engine_problems")]
+        return self._simulator._ask(
+            lambda rows: [Problem(**row) for row in rows], "engine_problems"
+        )
 
     def _resolve(self, register: int | str) -> int:
         if isinstance(register, str):
@@ -148,13 +148,23 @@ class Registers:
         epochs = _checked(epochs, 0, 2**53, "epochs")
         accesses, self._waiting = self._waiting.tobytes(), array("I")
         self._outdate()
-        result = self._simulator._call("engine_exchange", accesses=accesses, epochs=epochs)
-        changes = np.frombuffer(result["changes"], "<u4")
-        self._mirror[changes[::2]] = changes[1::2]
-        self._stale = 0
+        interrupted, stop = self._simulator._ask(
+            self._take_in, "engine_exchange", accesses=accesses, epochs=epochs
+        )
         if epochs:
-            self.stop = result["stop"]
-        return bool(result["interrupt"])
+            self.stop = stop
+        return interrupted
+
+    def _take_in(self, result: dict[str, Any]) -> tuple[bool, str | None]:
+        changes = np.frombuffer(result["changes"], "<u4").reshape(-1, 2)
+        self._mirror[changes[:, 0]] = changes[:, 1]
+        self._stale = 0
+        return bool(result["interrupt"]), result["stop"]
+
+
+def _rows_and_stride(description: dict[str, Any]) -> tuple[list[list[int]], int]:
+    rows = np.frombuffer(description["ports"], "<u4").reshape(-1, 6)
+    return rows.tolist(), index(description["stride"])
 
 
 def _checked(value: Any, least: int, most: int, what: str) -> int:

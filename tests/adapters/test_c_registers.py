@@ -1,10 +1,13 @@
 """The C calls for registers, as a program over ZeroMQ and as a library in process."""
 
+import struct
+
 import pytest
 
 import signalsim
 from signalsim import SignalSimWarning
 from signalsim.cosim.responder import Responder
+from signalsim_adapters.running import RunningEngine
 from support.engines import (
     build_firmware,
     reference_dumps,
@@ -12,7 +15,7 @@ from support.engines import (
     run_over_zeromq,
     start_reference_channel,
 )
-from support.lockstep import at_rest, serving
+from support.lockstep import at_rest, run, serving
 
 FRAME = """
 #include <signalsim.h>
@@ -41,17 +44,17 @@ int main(void)
 def shown(request, tmp_path, capfd):
     """Runs the body of a main() on the reference engine, and gives the numbers that it shows."""
 
-    def run(body, **options):
+    def show(body, **options):
         (source := tmp_path / "main.c").write_text(FRAME.replace("BODY", body))
         shared = request.param is run_in_process
         firmware = build_firmware("reference", tmp_path, shared=shared, sources=[source])
         request.param(firmware, at_rest(1), **{"engine": "reference", **options})
         output = capfd.readouterr()
-        run.errors = output.err
+        show.errors = output.err
         return list(map(int, output.out.split()))
 
-    run.in_process = request.param is run_in_process
-    return run
+    show.in_process = request.param is run_in_process
+    return show
 
 
 @pytest.fixture
@@ -170,3 +173,30 @@ def test_python_over_zeromq_gets_the_same_dumps_at_one_request_each(requests):
         assert (len(expected), requests) == (150, ["engine_exchange"] * 50)
         with pytest.raises(signalsim.RunError, match="epoch 55: TIME: "):
             remote.registers.write("TIME", 0)
+
+
+WRONG_REPLIES = [
+    ("describe", {"stride": 4, "ports": b"\0" * 25}),
+    ("describe", {"ports": b"\0" * 24}),
+    ("exchange", {"changes": struct.pack("<2I", 10**6, 0), "interrupt": False, "stop": None}),
+    ("exchange", {"changes": b"\0" * 12, "interrupt": False, "stop": None}),
+    ("exchange", {"changes": 7, "interrupt": False, "stop": None}),
+    ("exchange", None),
+]
+
+
+def test_a_wrong_reply_is_refused_by_both_clients(tmp_path, monkeypatch):
+    body = "SHOW(GET(ID)); SHOW(signalsim_wait_interrupt(bus, 1));"
+    (source := tmp_path / "main.c").write_text(FRAME.replace("BODY", body))
+    program, message = build_firmware("reference", tmp_path, sources=[source]), "not that of a"
+    with serving(at_rest(1), engine="reference") as server:
+        for method, reply in WRONG_REPLIES:
+            monkeypatch.setattr(RunningEngine, method, lambda *_, reply=reply: reply)
+            done = run(program, SIGNALSIM_ENDPOINT=server.endpoint)
+            assert (done.stdout.split(), message in done.stderr) == (["0", "-1"], True)
+            with (
+                signalsim.connect(server.endpoint) as sim,
+                pytest.raises(signalsim.RunError, match=message),
+            ):
+                sim.registers.read(0)
+            monkeypatch.undo()

@@ -85,3 +85,17 @@ def test_cosim_warns_of_the_wrong_engines_firmware_or_stops_it(tmp_path, shared)
     assert problem in run(*command, "--", firmware, cwd=tmp_path).stderr
     stopped = run(*command, "--strict", "--", firmware, cwd=tmp_path, status=1).stderr
     assert f"{problem}; a write is ignored (strict mode)" in stopped
+
+
+@pytest.mark.slow
+def test_firmware_in_process_is_logged_and_its_recording_replays(tmp_path):
+    (tmp_path / "sky.json").write_text(json.dumps(at_rest(1).to_dict()))
+    firmware = build_firmware("reference", tmp_path, shared=True)
+    command = [*SIGNALSIM, "cosim", "sky.json", "--engine", "reference"]
+    plain = run(*command, "--", firmware, cwd=tmp_path)
+    options = ["--record", "run.rec", "--register-log", "log.txt"]
+    watched = run(*command, *options, "--", firmware, cwd=tmp_path)
+    assert "G14" in plain.stdout + plain.stderr
+    assert (watched.stdout, watched.stderr) == (plain.stdout, plain.stderr)
+    assert (tmp_path / "log.txt").read_text().count("CHANNEL[0].SUM[1]") > 800
+    run(*SIGNALSIM, "replay", "run.rec", cwd=tmp_path)

@@ -183,13 +183,17 @@ static int take_refusal(signalsim *sim)
     return -refused;
 }
 
+static uint32_t in_block(const signalsim *sim, uint32_t first, size_t index)
+{
+    return first + (uint32_t)index * sim->registers->stride;
+}
+
 int signalsim_read_block(signalsim *sim, uint32_t address, uint32_t *values, size_t count)
 {
     int failed = !registers_of(sim);
-    for (uint32_t index = 0; index < count; index++) {
+    for (size_t index = 0; index < count; index++) {
         values[index] = 0;
-        failed = failed ||
-                 read_word(sim, address + index * sim->registers->stride, &values[index]) < 0;
+        failed = failed || read_word(sim, in_block(sim, address, index), &values[index]) < 0;
     }
     return outcome(sim, failed);
 }
@@ -197,8 +201,8 @@ int signalsim_read_block(signalsim *sim, uint32_t address, uint32_t *values, siz
 int signalsim_write_block(signalsim *sim, uint32_t address, const uint32_t *values, size_t count)
 {
     int failed = !registers_of(sim);
-    for (uint32_t index = 0; index < count && !failed; index++)
-        failed = write_word(sim, address + index * sim->registers->stride, values[index]) < 0;
+    for (size_t index = 0; index < count && !failed; index++)
+        failed = write_word(sim, in_block(sim, address, index), values[index]) < 0;
     return outcome(sim, failed);
 }
 
