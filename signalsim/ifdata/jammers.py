@@ -108,7 +108,7 @@ class _ShapedNoise:
         step = rate / self._length
         low, high = max(edges[0], -noise.reach), min(edges[1], noise.reach)
         bins = np.arange(round(low / step), round(high / step) + 1)[: self._length]
-        self._frequencies, self._places = bins * step, bins % self._length
+        self._frequencies, self._places = bins.astype(float) * step, bins % self._length
         widths = np.diff(np.clip((np.append(bins, bins[-1] + 1) - 0.5) * step, low, high))
         self._deviations = np.sqrt(noise.density(self._frequencies) * widths / 2)
         window = np.sin(np.pi * (np.arange(self._length) + 0.5) / self._length)

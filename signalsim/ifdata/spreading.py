@@ -134,5 +134,6 @@ def _levels(stream: _Stream, chips: dict[int, NDArray[np.uint8]], first: int) ->
 def _windows(levels: NDArray[np.uint8]) -> NDArray[np.uint32]:
     """Word w holds chips 8w to 8w + 31, chip c at bit 31 - c % 32."""
     octets = np.packbits(levels).astype(np.uint32)
-    placed = octets << np.resize(np.array([24, 16, 8, 0], dtype=np.uint32), len(octets))
+    shifts = np.resize(np.array([24, 16, 8, 0], dtype=np.uint32), len(octets))
+    placed: NDArray[np.uint32] = octets << shifts
     return placed[:-3] | placed[1:-2] | placed[2:-1] | placed[3:]

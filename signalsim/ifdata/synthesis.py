@@ -9,8 +9,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +55,8 @@ class Source(Protocol):
         """
 
 
-class Block(NamedTuple):
+@dataclass(frozen=True)
+class Block:
     stored: Bytes
     count: int  # samples
     clipped: int  # values, of `checked`

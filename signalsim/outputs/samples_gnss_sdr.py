@@ -20,12 +20,13 @@ class _Blocks(NamedTuple):
     decoder: str
     doppler_step: int = 250  # Hz
     pll_bandwidth: float = 35.0  # Hz
+    fll_pull_in: bool = False  # where the PLL alone misses the Doppler error of a 1 ms search
     settings: tuple[tuple[str, object], ...] = ()
 
 
 def _usual(key: str, prefix: str, **more: Any) -> _Blocks:
-    names = (f"{prefix}_{block}" for block in ("PCPS_Acquisition", "DLL_PLL_Tracking"))
-    return _Blocks(key, *names, f"{prefix}_Telemetry_Decoder")._replace(**more)
+    acquisition, tracking = f"{prefix}_PCPS_Acquisition", f"{prefix}_DLL_PLL_Tracking"
+    return _Blocks(key, acquisition, tracking, f"{prefix}_Telemetry_Decoder")._replace(**more)
 
 
 _BLOCKS = {
@@ -33,7 +34,7 @@ _BLOCKS = {
     ("G", "L2C"): _usual(
         "2S", "GPS_L2_M", decoder="GPS_L2C_Telemetry_Decoder", doppler_step=10, pll_bandwidth=4.0
     ),
-    ("G", "L5"): _usual("L5", "GPS_L5", acquisition="GPS_L5i_PCPS_Acquisition"),
+    ("G", "L5"): _usual("L5", "GPS_L5", acquisition="GPS_L5i_PCPS_Acquisition", fll_pull_in=True),
     ("E", "E1"): _Blocks(
         "1B",
         "Galileo_E1_PCPS_Ambiguous_Acquisition",
@@ -47,9 +48,11 @@ _BLOCKS = {
             ("Tracking_1B.very_early_late_space_chips", 0.6),
         ),
     ),
-    ("E", "E5a"): _usual("5X", "Galileo_E5a", acquisition="Galileo_E5a_Pcps_Acquisition"),
-    ("E", "E5b"): _usual("7X", "Galileo_E5b"),
-    ("E", "E6"): _usual("E6", "Galileo_E6"),
+    ("E", "E5a"): _usual(
+        "5X", "Galileo_E5a", acquisition="Galileo_E5a_Pcps_Acquisition", fll_pull_in=True
+    ),
+    ("E", "E5b"): _usual("7X", "Galileo_E5b", fll_pull_in=True),
+    ("E", "E6"): _usual("E6", "Galileo_E6", fll_pull_in=True),
     ("C", "B1I"): _usual("B1", "BEIDOU_B1I"),
     ("C", "B3I"): _usual("B3", "BEIDOU_B3I"),
     ("R", "G1"): _usual("1G", "GLONASS_L1_CA"),
@@ -159,6 +162,8 @@ def _channels(signal: Signal, count: int, doppler_max: int) -> dict[str, object]
         f"{tracking}.pll_bw_hz": blocks.pll_bandwidth,
         f"{tracking}.dll_bw_hz": 1.0,
         f"{tracking}.pull_in_time_s": 2,
+        f"{tracking}.enable_fll_pull_in": blocks.fll_pull_in,
+        f"{tracking}.fll_bw_hz": 10.0,
         f"TelemetryDecoder_{blocks.key}.implementation": blocks.decoder,
         **dict(blocks.settings),
     }
