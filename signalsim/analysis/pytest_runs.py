@@ -196,7 +196,7 @@ def _stopping_at(epoch: int) -> type[Simulator]:
                 import pdb
 
                 print(f"\nsignalsim: stopped at epoch {self.epoch}")
-                debugger = pdb.Pdb()
+                debugger = pdb.Pdb(skip=["bdb", "pdb"])  # or it would stop inside `set_next`
                 debugger.set_trace(caller := sys._getframe(1))
                 debugger.set_next(caller)
             return dumps

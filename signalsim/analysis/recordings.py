@@ -1,5 +1,6 @@
 """Reading what `cosim.recorder` wrote, in constant memory. docs/recordings.md gives the format."""
 
+import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -109,7 +110,7 @@ class Recording:
             cause = f"it is in format {version!r:.20}, but this SignalSim reads {FORMAT_VERSION}"
             raise InputError(cause, remedy="Upgrade SignalSim.", file=self.path)
         match rest:
-            case [{"scenario": dict()} as header] if _has_text_keys(header):
+            case [{"scenario": dict()} as header] if _is_json(header):
                 return dict(header)
         raise self._damaged(0)
 
@@ -181,6 +182,14 @@ def _are_sound_dumps(plain: dict[str, Any]) -> bool:
 
 def _has_text_keys(content: Any) -> bool:
     return all(isinstance(key, str) for key in content)
+
+
+def _is_json(content: Any) -> bool:
+    try:
+        json.dumps(content)
+    except (TypeError, RecursionError):
+        return False
+    return True
 
 
 def _start_of_last_zeros(file: BinaryIO, size: int) -> int:

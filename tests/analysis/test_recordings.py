@@ -208,6 +208,13 @@ def test_damage_is_placed(recorded):
         replay(rewritten(recorded, values))
 
 
+def test_a_scenario_that_no_file_could_hold_is_damage(recorded):
+    values = values_of(recorded)
+    values[0][2]["scenario"]["power"] = {b"initPower": 1}
+    with pytest.raises(InputError, match="byte 0: the recording is damaged"):
+        replay(rewritten(recorded, values))
+
+
 def test_a_newer_format_is_named(recorded):
     with pytest.raises(InputError, match=r"format 2.*Upgrade"):
         Recording(rewritten(recorded, [["signalsim recording", 2, {}, "more"]]))

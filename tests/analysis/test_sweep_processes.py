@@ -49,7 +49,7 @@ def wait_for(condition, process=None):
         time.sleep(0.02)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, figures):
     import distributed
 
     start = partial(running, folder=tmp_path)
@@ -83,6 +83,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
         of_python = partial(sweep, simple_loop, short_scenario(2), seeds=2, settle=1, noise=False)
         assert of_python(scheduler=address).trials == of_python(processes=1).trials
     local = of_c(folder=tmp_path / "local")
+    figures.update({"trials": len(local.trials), "share done at the kill": killed_at[0]})
     assert remote.trials == local.trials
     assert not local.failures
     assert 0 < sum(trial["lost_lock"] for trial in local.trials) < len(local.trials)

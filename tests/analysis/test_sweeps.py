@@ -61,6 +61,7 @@ def test_a_python_loop_gives_what_it_gives_by_hand(tmp_path):
     assert (rows[1]["mood"], rows[1]["phase_jitter"]) == ("'=raise", "")
 
 
+@pytest.mark.slow
 def test_a_crash_or_a_hang_costs_one_trial(tmp_path):
     troubles = """
         if (signalsim_epoch(sim) == 700 && settings.code_error == 0.01) raise(SIGSEGV);

@@ -215,7 +215,7 @@ def _details(findings: Findings, theory: Theory | None) -> Iterator[str]:
 
 
 def _scenario(recording: Recording) -> Iterator[str]:
-    text = json.dumps(recording.scenario_content, indent=2, ensure_ascii=False, default=repr)
+    text = json.dumps(recording.scenario_content, indent=2, ensure_ascii=False)
     yield f"<details><summary>As JSON</summary><pre>{escape(text)}</pre></details>"
 
 
