@@ -90,7 +90,7 @@ def fit_state(guess: StateEphemeris, ages: Floats, positions: Floats) -> StateEp
 
 
 def _with_state(record: StateEphemeris, values: Floats) -> StateEphemeris:
-    position, velocity, acceleration = map(tuple, values.reshape(3, 3).tolist())
+    position, velocity, acceleration = ((x, y, z) for x, y, z in values.reshape(3, 3).tolist())
     return replace(record, position=position, velocity=velocity, acceleration=acceleration)
 
 

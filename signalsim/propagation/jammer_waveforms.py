@@ -155,7 +155,7 @@ class PulseTrain(Periodic):
 
     def lines(self, frequencies: Floats) -> Complexes:
         cycles = frequencies * self.width
-        return self.width / self.period * np.sinc(cycles) * np.exp(-1j * np.pi * cycles)
+        return np.asarray(self.width / self.period * np.sinc(cycles) * np.exp(-1j * np.pi * cycles))
 
     def slow_spectrum(self, low: float, high: float, bins: int) -> Spectrum:
         frequencies, step = _bins(max(low, -self.reach), min(high, self.reach), bins)

@@ -107,8 +107,7 @@ class Jamming:
         spectrum = self.waveform.spectrum(low, high, int(np.clip(_BINS_PER_CYCLE * cycles, *_BINS)))
         per_chip, weights = self._despread(spectrum, carrier, signal, replica)
         turns = np.exp(-2j * np.pi * np.outer(taps, per_chip))
-        covariance: Complexes = (turns * weights) @ turns.conj().T
-        return covariance
+        return np.asarray((turns * weights) @ turns.conj().T)
 
     def noise_at(
         self, readings: Floats, carrier: float, signal: Signal, lags: Sequence[float]
@@ -149,7 +148,7 @@ class Jamming:
         """1 from the start of the epoch in which its span begins, so as to hold the first pulse."""
         start, end = self._section.limits
         first_epoch = np.floor(start * EPOCHS_PER_SECOND + 1e-6)
-        return ((first_epoch / EPOCHS_PER_SECOND <= readings) & (readings < end)).astype(float)
+        return np.asarray((first_epoch / EPOCHS_PER_SECOND <= readings) & (readings < end), float)
 
     def _path(self, readings: Floats) -> tuple[Floats, Floats]:
         """The reading less the GPS time of sending, and √(J/N0). The Earth's turn is ignored."""

@@ -52,6 +52,9 @@ class Document:
 
 def parse_document(text: str) -> Document:
     """Parse JSON text, or raise `InputError`."""
+    if sum(map(text.count, ",[{")) > MAXIMUM_VALUES:  # each value follows one of these
+        cause = f"it holds more than {MAXIMUM_VALUES:,} values"
+        raise InputError(cause, remedy="Put a long path in a track file.")
     parser = _Parser(text)
     content = parser.value(())
     if parser.token:
@@ -90,10 +93,6 @@ class _Parser:
         self.lines.setdefault(path, self.line)
         if len(path) > MAXIMUM_DEPTH:
             raise self.error(f"more than {MAXIMUM_DEPTH} levels of nesting", "Check the brackets.")
-        if len(self.lines) > MAXIMUM_VALUES:
-            raise self.error(
-                f"more than {MAXIMUM_VALUES:,} values", "Put a long path in a track file."
-            )
         if self.token == "{":
             return self.object(path)
         if self.token == "[":

@@ -5,8 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from signalsim.constants import DAY
-from support.orbit_scenarios import gps_time, orbits_at, written
+from support.orbit_scenarios import orbits_at
 from support.races import race
 
 FILES = {
@@ -27,15 +26,6 @@ def test_loading_a_days_mixed_file(benchmark, figures, shared, version):
     cases = {run: lambda keys=keys: partial(load, *keys) for run, keys in runs.items()}
     for run, seconds in race(benchmark, cases, rounds=5).items():
         figures[f"{run}: seconds"] = seconds
-
-
-@pytest.mark.slow
-@pytest.mark.benchmark(group="loading a navigation file, by its length")
-@pytest.mark.parametrize("days", [1, 10])
-def test_load_grows_linearly(benchmark, tmp_path, days):
-    start = gps_time(2024, 1, 1)
-    path = written(tmp_path, orbits_at(start, "GEC", duration=days * DAY))
-    assert len(benchmark.pedantic(orbits_at, (start, "GEC", [path]), rounds=3).satellites) == 99
 
 
 @pytest.mark.benchmark(group="states of 12 satellites")

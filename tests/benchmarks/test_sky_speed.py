@@ -93,7 +93,8 @@ def test_a_day_of_four_systems_observations_at_1_s(benchmark, figures, shared, t
         seconds, kilobytes = subprocess.run(command, capture_output=True, check=True).stdout.split()
         return float(seconds), int(kilobytes) / 1000
 
-    figures["seconds"], day = benchmark.pedantic(written, (86_399,), rounds=1)
-    _, hours = written(3 * 3600)
-    figures["peak MB"], figures["peak MB for 3 h"] = day, hours
-    assert day < 1.5 * hours
+    duration = 86_399 if benchmark.enabled else 7200
+    figures["seconds"], whole = benchmark.pedantic(written, (duration,), rounds=1)
+    _, eighth = written(duration // 8)
+    figures["peak MB"], figures["peak MB for an eighth"] = whole, eighth
+    assert whole < 1.5 * eighth

@@ -276,7 +276,7 @@ ROLES = {
 # The file's role, how it opens, what fills it, its MiB, and the refusal.
 OVERFILLED = [
     ("scenario", "", " ", 4096, "limit of 16 MiB"),
-    ("scenario", "", "[", 15, "32 levels of nesting"),
+    ("scenario", "[" * 100, " ", 15, "32 levels of nesting"),
     ("scenario", "[", "1,", 15, "1,000,000 values"),
     ("navigation", "", " ", 4096, "limit of 256 MiB"),
     ("navigation", "", "\n", 250, "limit of 3,000,000 lines"),
