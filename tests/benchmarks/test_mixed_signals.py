@@ -1,11 +1,13 @@
 """100 channels of every signal against 100 of L1 C/A, with rays and message encoding included."""
 
+from functools import partial
 from itertools import chain, cycle, islice, zip_longest
 
 import pytest
 
 from signalsim import Simulator
 from signalsim.signals import CATALOGUE, system_signal
+from support.races import race
 from support.signal_scenarios import scenario_with, senders
 
 SKIES = {"L1CA": [system_signal("G", "L1CA")], "mixed": CATALOGUE}
@@ -30,18 +32,20 @@ def open_channels(scenario, count=100):
 def run_to_the_end(sim):
     while sim.epoch < sim.last_epoch:
         dumps = sim.step(1000)
-    return dumps
+    assert len(set(dumps.channel)) == 100
 
 
 @pytest.mark.benchmark(group="100 channels for 60 s")
 @pytest.mark.slow
-@pytest.mark.parametrize("sky", SKIES)
-def test_a_hundred_channels(benchmark, sky):
-    scenario = scenario_with(SKIES[sky], seconds=60)
-    dumps = benchmark.pedantic(
-        run_to_the_end, setup=lambda: ((open_channels(scenario),), {}), rounds=3
-    )
-    assert len(set(dumps.channel)) == 100
+def test_a_hundred_channels(benchmark, figures):
+    def opened(signals):
+        return partial(run_to_the_end, open_channels(scenario_with(signals, seconds=60)))
+
+    cases = {name: partial(opened, signals) for name, signals in SKIES.items()}
+    seconds = race(benchmark, cases, rounds=3)
+    for name in SKIES:
+        figures[f"{name}, M channel-epochs/s"] = 100 * 0.06 / seconds[name]
+    figures["mixed, share of the L1CA rate"] = seconds["L1CA"] / seconds["mixed"]
 
 
 @pytest.mark.benchmark(group="first step of 100 mixed channels")

@@ -29,7 +29,7 @@ def is_handed_over(air, satellite):
     [(VERSION_3, []), (VERSION_4, []), (VERSION_4, ["CNAV", "F/NAV", "B-CNAV1"])],
     ids=["RINEX 3", "RINEX 4", "RINEX 4, modern records"],
 )
-def test_every_signal_of_every_satellite(shared, sky, prefer):
+def test_every_signal_of_every_satellite(shared, sky, prefer, figures):
     start, name = sky
     file = {"name": str(shared / "data/nav" / f"{name}.rnx.gz")}
     air = Air(start, ephemeris=file, orbits={"prefer": prefer})
@@ -42,5 +42,6 @@ def test_every_signal_of_every_satellite(shared, sky, prefer):
         if air.orbits.sends(satellite, find_signal(satellite, signal))
         if air.frame(satellite, signal).message != "PPP-B2b"
     }
+    figures["signals"], figures["largest error, m"] = len(errors), max(map(max, errors.values()))
     assert len(errors) > 400
     assert {key: error for key, error in errors.items() if max(error) > 0.15} == {}
