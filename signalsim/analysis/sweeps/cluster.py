@@ -62,7 +62,7 @@ def _connect(address: str) -> Any:
 
 
 def _check_address(address: str) -> None:
-    from distributed.comm import get_address_host_port
+    from distributed.comm.addressing import get_address_host_port
 
     with suppress(ValueError, TypeError):
         host, port = get_address_host_port(address)
