@@ -65,6 +65,7 @@ class RunningEngine:
             np.frombuffer(ffi.buffer(steering.code_freq)),
         )
         self._published = ffi.new("uint32_t **"), ffi.new("int64_t *")
+        self._changes = ffi.buffer(engine._buffers["changes"])
         with definition.blaming_the_class():
             engine.start()
         self._log = open_log(log, definition.map) if log else None
@@ -97,12 +98,11 @@ class RunningEngine:
             raise InputError(f"accesses take {_ACCESS_BYTES} bytes each")
         outcome, stop = -1, None
         if not self._progress.begun:
-            packed = ffi.from_buffer(accesses)
-            outcome = lib.sa_exchange(self._kernel, packed, count, epochs, *self._published)
+            outcome = lib.sa_exchange(self._kernel, accesses, count, epochs, *self._published)
         if outcome < 0:
             outcome, stop = self._finish(accesses, epochs)
             self._published[1][0] = lib.sa_publish(self._kernel)
-        changes = ffi.buffer(self._kernel.changes, 4 * self._published[1][0])[:]
+        changes = self._changes[: 4 * self._published[1][0]]
         return {"changes": changes, "interrupt": bool(outcome), "stop": stop}
 
     def save(self) -> dict[str, Any]:

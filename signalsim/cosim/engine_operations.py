@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from signalsim.cosim.engines import RunningEngine
-from signalsim.cosim.operations import Whole, operation
+from signalsim.cosim.operations import OPERATIONS, Operation, operation
 from signalsim.cosim.session import Session
 from signalsim.errors import InputError
 
@@ -16,10 +16,17 @@ def engine_map(session: Session) -> dict[str, Any]:
     return _engine(session).describe()
 
 
-@operation()
-def engine_exchange(session: Session, accesses: bytes = b"", epochs: Whole = 0) -> dict[str, Any]:
+def engine_exchange(
+    session: Session, /, accesses: Any = b"", epochs: Any = 0, **others: Any
+) -> dict[str, Any]:
     """Carry out the accesses, then advance until an interrupt, for at most so many epochs."""
+    if type(accesses) is not bytes or type(epochs) is not int or not 0 <= epochs <= 2**53 or others:
+        raise InputError("engine_exchange takes binary accesses, and whole epochs from 0")
     return _engine(session).exchange(accesses, epochs)
+
+
+# It comes once an epoch, and so checks its own arguments, as a step does.
+OPERATIONS["engine_exchange"] = Operation(engine_exchange, changes_run=False)
 
 
 @operation()
