@@ -1,5 +1,6 @@
 """`signalsim cosim`: serve one command for as long as it runs."""
 
+import signal
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,8 @@ from typing import Annotated
 import typer
 
 from signalsim.cli import lockstep
+
+_CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, signal.SIGILL)
 
 
 def command(
@@ -38,7 +41,10 @@ def command(
     keys: lockstep.KeyFile = None,
     insecure: lockstep.Insecure = False,
 ) -> None:
-    """Serve the scenario, run COMMAND against it, report, and exit with its status."""
+    """Serve the scenario, run COMMAND against it, report, and exit with its status.
+
+    Put -- before COMMAND, so that its options are not taken for ours.
+    """
     from signalsim.cosim import launch
     from signalsim.cosim.endpoints import KEYS_VARIABLE, Keys
     from signalsim.cosim.in_process import run_library
@@ -84,4 +90,9 @@ def command(
     ):
         variables = {KEYS_VARIABLE: str(keys.absolute()) if keys else ""}
         status = launch.serve_command(server, program, environment=variables, deadline=timeout)
+    if status - 128 in _CRASHES:
+        crash = signal.Signals(status - 128).name
+        typer.echo(f"signalsim: {program[0]} crashed ({crash}). Put gdb before it.", err=True)
+    elif not server.runs_started:
+        typer.echo(f"signalsim: {program[0]} ended without connecting", err=True)
     raise typer.Exit(status)

@@ -67,6 +67,8 @@ def acquire(
     from scipy.special import gammainccinv
 
     target = find_target(satellite, signal, component, replica)
+    if not session.attachment:  # firmware searches blindly
+        session.warn_unless_selected(target)
     tuning = session.tuning(target, (0.0,))
     epoch = session.epoch if epoch is None else epoch
     coherent_ms = coherent_ms or target.default_integration_ms

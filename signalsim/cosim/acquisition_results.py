@@ -21,6 +21,9 @@ class Acquisition(NamedTuple):
     def from_plain(cls, plain: dict[str, Any]) -> "Acquisition":
         return cls(**{**plain, "peaks": tuple(Peak(**peak) for peak in plain["peaks"])})
 
+    def __bool__(self) -> bool:
+        return self.detected
+
     @property
     def detected(self) -> bool:
         return self.peaks[0].power > self.threshold

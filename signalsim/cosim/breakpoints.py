@@ -10,6 +10,8 @@ from signalsim.systems import system_of
 
 MAX_BREAKPOINTS = 1000
 
+_SLIP = 0.375  # cycles, as in the kernel
+
 # The sign that each condition takes, and what follows it.
 _FORMS = {
     "epoch": "=N",
@@ -47,6 +49,9 @@ class Breakpoint(NamedTuple):
             raise InputError(
                 f"cannot read the breakpoint {text!r:.60}", remedy=f"Write {kind}{form}{for_one}."
             )
+        if kind == "phase-error" and limit > _SLIP:
+            cause = f"the phase error is in cycles, and past {_SLIP} it is a slip"
+            raise InputError(cause, remedy="Write a lower limit, such as phase-error>0.1, or slip.")
         if is_instant:
             epochs = limit * EPOCHS_PER_SECOND if kind == "time" else limit
             return cls("epoch", math.ceil(round(epochs, 6)))

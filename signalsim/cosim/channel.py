@@ -13,6 +13,12 @@ if TYPE_CHECKING:
     from signalsim.cosim.simulator import Simulator
 
 _Result = TypeVar("_Result")
+_SETTERS = {
+    **{name: f"set_nco({name}=...)" for name in Nco._fields[:4]},
+    "integration_ms": "set_integration",
+    "satellite": "retarget",
+    "taps": "set_taps",
+}
 
 
 class Channel:
@@ -33,6 +39,11 @@ class Channel:
 
     def __repr__(self) -> str:
         return f"<Channel {self.id}: {self.satellite} {self.signal} {self.component}>"
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in _SETTERS:
+            raise InputError(f"assigning {name} does nothing", remedy=f"Call {_SETTERS[name]}.")
+        super().__setattr__(name, value)
 
     def __index__(self) -> int:
         return self._open_id()
@@ -84,6 +95,7 @@ class Channel:
 
         None leaves the code in again.
         """
+        refuse_flag_as_chip(secondary_chip)
         self._write((Field.SECONDARY_CHIP, -1 if secondary_chip is None else secondary_chip))
 
     def set_taps(self, taps: Sequence[float]) -> None:
@@ -118,17 +130,22 @@ class Channel:
             self._simulator._forget(self)
 
     def _update(self, description: dict[str, Any]) -> None:
-        self.id = index(description["channel"])
-        self.taps = tuple(description["taps"])
-        for name in ("satellite", "signal", "component", "chip_rate", "carrier"):
-            setattr(self, name, description[name])
+        names = ("satellite", "signal", "component", "chip_rate", "carrier")
+        vars(self).update(
+            {name: description[name] for name in names},
+            id=index(description["channel"]),
+            taps=tuple(description["taps"]),
+        )
 
     def _is_open(self) -> bool:
         return self._simulator._channels.get(self.id) is self
 
     def _open_id(self) -> int:
         if not self._is_open():
-            raise InputError(f"channel {self.id} on {self.satellite} has been closed")
+            remedy = "Use it before it or its simulator closes, as at the end of a `with` block."
+            raise InputError(
+                f"channel {self.id} on {self.satellite} has been closed", remedy=remedy
+            )
         return self.id
 
     def _ask(self, read: Callable[[Any], _Result], name: str, **arguments: Any) -> _Result:
@@ -143,3 +160,9 @@ class Channel:
             given = ", ".join(f"{value!r:.40}" for _, value in changes if value is not None)
             remedy = "Give one real number for each value."
             raise InputError(f"channel {self.id} cannot take {given}", remedy=remedy) from None
+
+
+def refuse_flag_as_chip(secondary_chip: object) -> None:
+    if isinstance(secondary_chip, bool):
+        remedy = "Give the place in the secondary code, as in the truth, or None not to wipe."
+        raise InputError(f"secondary_chip cannot be {secondary_chip}", remedy=remedy)

@@ -8,7 +8,7 @@ from correlator_model.writes import Field, check_value
 from signalsim.cosim.operations import Latency, Name, Tap, Taps, Whole, operation
 from signalsim.cosim.session import Opening, Session
 from signalsim.cosim.targets import Target, find_target
-from signalsim.errors import InputError, warn
+from signalsim.errors import InputError
 
 DEFAULT_TAPS = (0.5, 0.0, -0.5)
 
@@ -166,11 +166,7 @@ def _enrol(session: Session, channel: int, target: Target, serial: int | None) -
         serial, session.next_serial = session.next_serial, session.next_serial + 1
     session.openings[channel] = Opening(target, serial)
     session.arm_breakpoints(channel)
-    if target.signal not in session.sky.scenario.signals:
-        warn(
-            f'{target.signal.name} of system {target.signal.system} is not on in "systemSelect", '
-            "so its channels hear only noise"
-        )
+    session.warn_unless_selected(target)
     return describe_channel(session, channel)
 
 

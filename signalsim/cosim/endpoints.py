@@ -1,8 +1,11 @@
 """Where a server listens, and the CURVE keys that guard any address but this machine's own."""
 
+import errno
 import ipaddress
 import os
 import re
+import socket
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,3 +68,18 @@ def is_local(endpoint: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def refuse_taken_path(endpoint: str) -> None:
+    """ZeroMQ would delete whatever lies at an ipc path, be it a file or a live server's socket."""
+    path = endpoint.removeprefix("ipc://")
+    if path == endpoint or not os.path.lexists(path):
+        return
+    if Path(path).is_socket():
+        with socket.socket(socket.AF_UNIX) as probe, suppress(OSError):
+            probe.settimeout(1)
+            if probe.connect_ex(path) == errno.ECONNREFUSED:
+                return  # left by a server that was killed
+    raise InputError(
+        f"cannot listen on {endpoint}: the path is in use", remedy="Choose another with --bind."
+    )

@@ -27,7 +27,8 @@ def run_library(library: Path, session: Session, arguments: Sequence[str] = ()) 
         entry, main = loop.signalsim_run_hosted, ffi.addressof(loop, "main")
     except (OSError, AttributeError) as error:
         remedy = "Build it from a source with main(), by `signalsim build --shared`."
-        raise InputError(f"cannot be run: {error}", remedy=remedy, file=library) from None
+        cause = str(error).partition(".  Additionally")[0] if library.exists() else "no such file"
+        raise InputError(f"cannot be run: {cause}", remedy=remedy, file=library) from None
     host = _Host(ffi, session)
     words = [ffi.new("char[]", os.fsencode(word)) for word in (str(library), *arguments)]
     try:

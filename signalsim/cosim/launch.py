@@ -41,8 +41,8 @@ def serve_command(
     try:
         process = subprocess.Popen(command, env=variables, **process_options)
     except OSError as error:
-        hint = f"Write ./{command[0]} for a program here." if "/" not in command[0] else None
-        raise InputError(f"cannot be run: {error.strerror}", remedy=hint, file=command[0]) from None
+        cause = f"cannot be run: {error.strerror}"
+        raise InputError(cause, remedy=_how_to_run(command[0]), file=command[0]) from None
 
     ended = threading.Event()
 
@@ -63,6 +63,14 @@ def serve_command(
         process.kill()
     status = process.returncode
     return 128 - status if status < 0 else status
+
+
+def _how_to_run(name: str) -> str:
+    if name.endswith((".c", ".cc", ".cpp")):
+        return "Compile it with `signalsim build`, and name the program."
+    if name.endswith(".py"):
+        return f"Write python {name}."
+    return "Check the path." if "/" in name else f"Write ./{name} for a program here."
 
 
 @contextmanager

@@ -9,10 +9,13 @@ import numpy as np
 from correlator_model.rays import Floats
 from correlator_model.watch import BIN_EPOCHS, KINDS, SUMS, Watch
 from signalsim.constants import EPOCHS_PER_SECOND
+from signalsim.errors import InputError, suggest
+
+_EVENT_KINDS = ("lock", "loss-of-lock", "phase-lock", "loss-of-phase-lock", "slip", "false-lock")
 
 
 class Event(NamedTuple):
-    kind: str  # "lock", "loss-of-lock", "phase-lock", "loss-of-phase-lock", "slip", "false-lock"
+    kind: str
     epoch: int  # when it began
     size: float  # cycles of a slip: a multiple of 0.5
     cn0: float  # dB-Hz at the time
@@ -38,6 +41,7 @@ class Metrics:
     last_epoch: int
     locked: bool  # in code and frequency, at `last_epoch`
     phase_locked: bool
+    falsely_locked: bool
     events: tuple[Event, ...]
     events_omitted: int  # those past the 256 that are kept
     _row_epochs: int = field(repr=False)
@@ -59,7 +63,18 @@ class Metrics:
     def slips(self) -> tuple[Event, ...]:
         return self.events_of("slip")
 
+    @property
+    def state(self) -> str:
+        """The verdict at `last_epoch`, in words."""
+        if self.locked:
+            return "phase lock" if self.phase_locked else "lock"
+        return "false lock" if self.falsely_locked else "no lock"
+
     def events_of(self, *kinds: str) -> tuple[Event, ...]:
+        for kind in set(kinds) - set(_EVENT_KINDS):
+            raise InputError(
+                f"there is no event {kind!r:.40}", remedy=suggest(str(kind), _EVENT_KINDS)
+            )
         return tuple(event for event in self.events if event.kind in kinds)
 
     def pull_in_time(self, *, phase: bool = True) -> float | None:
@@ -117,6 +132,7 @@ def plain_watch(watch: Watch) -> dict[str, Any]:
         "first_epoch": state.first_epoch,
         "locked": bool(state.lock.held),
         "phase_locked": bool(state.phase_lock.held),
+        "falsely_locked": bool(state.false_lock.held),
         # A phase that strays and comes back has slipped by nothing.
         "events": [
             [KINDS[event.kind], event.epoch, event.size, float(_decibels(event.power))]

@@ -31,6 +31,9 @@ class Options:
             raise InputError(
                 f"the seed cannot be {seed!r:.40}", remedy="Give a whole number from 0."
             )
+        for name in ("noise", "metrics", "strict"):
+            if (value := getattr(self, name)) not in (True, False):
+                raise InputError(f"{name} cannot be {value!r:.40}", remedy="Give True or False.")
         if self.backend not in BACKENDS:
             remedy = suggest(str(self.backend), BACKENDS)
             raise InputError(f"there is no backend {self.backend!r:.40}", remedy=remedy)

@@ -45,6 +45,7 @@ class Responder:
     def __init__(self, session: Session) -> None:
         self.session = session
         self._sequence = 0
+        self._last_operation = ""
         self._last_reply = b""
 
     def welcome(self, token: int) -> bytes:
@@ -62,6 +63,9 @@ class Responder:
             return error_reply(InputError(cause), request)
         if sequence > self._sequence:
             self._sequence, self._last_reply = sequence, self._carry_out(request, sequence)
+            self._last_operation = request["op"]
+        elif request["op"] != self._last_operation:
+            return error_reply(InputError('a new request needs a higher "sequence"'), request)
         return self._last_reply
 
     def _carry_out(self, request: dict[str, Any], sequence: int) -> bytes:
@@ -81,6 +85,8 @@ class Responder:
         if type(writes) is not bytes or type(arguments) is not dict:
             raise InputError('"writes" must be binary, and "arguments" a map')
         if request["op"] == "step":
+            if len(arguments) > ("epochs" in arguments):
+                raise InputError('step takes no argument but "epochs"')
             return plain_dumps(self.session.step(arguments.get("epochs", 1), writes))
         if not all(isinstance(name, str) for name in arguments):
             raise InputError("the names of arguments must be text")

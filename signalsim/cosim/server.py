@@ -5,20 +5,20 @@ import secrets
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from signalsim.cosim.endpoints import DEFAULT_ENDPOINT, Keys, is_local
+from signalsim.cosim.endpoints import DEFAULT_ENDPOINT, Keys, is_local, refuse_taken_path
 from signalsim.cosim.options import Options
 from signalsim.cosim.responder import Responder, error_reply, read_request
 from signalsim.cosim.session import Session
 from signalsim.cosim.wire import MAX_REQUEST_BYTES, pack
 from signalsim.errors import InputError, RunError, SignalSimError
 from signalsim.scenario import Scenario
+from signalsim.scenario.model import refuse_to_overwrite_input
 
 MAX_CLIENTS = 64
 
@@ -57,11 +57,14 @@ class Server:
                 f"other machines could reach {endpoint}",
                 remedy="Guard it with --keys FILE, or allow anyone with --insecure.",
             )
+        refuse_taken_path(endpoint)
         # Mistakes in the scenario belong on this terminal, not in a reply.
+        for output in filter(None, (options.record, options.register_log)):
+            refuse_to_overwrite_input(scenario, output)
         Session(scenario, replace(options, record=None, register_log=None)).close()
         self._scenario, self._options, self._on_finish = scenario, options, on_finish
         self._clients: dict[int, _Client] = {}
-        self._run_numbers = count(1)
+        self.runs_started = 0
         self._paused = False
         self._held_steps: list[tuple[Envelope, Any]] = []
         self._paced_replies: list[tuple[float, Envelope, bytes]] = []
@@ -171,7 +174,7 @@ class Server:
         self._notice_departures()
         if len(self._clients) >= MAX_CLIENTS + _ABANDONED_RUNS_KEPT:
             raise RunError(f"the server already has {MAX_CLIENTS} clients")
-        number = next(self._run_numbers)
+        number = self.runs_started = self.runs_started + 1
         options = replace(
             self._options,
             record=_numbered(self._options.record, number),

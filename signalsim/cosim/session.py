@@ -23,9 +23,10 @@ from signalsim.cosim.targets import Target
 from signalsim.cosim.true_codes import TrueCodeBackend
 from signalsim.cosim.truth import TruthReader
 from signalsim.cosim.vehicle import Vehicle
-from signalsim.errors import InputError
+from signalsim.errors import InputError, warn
 from signalsim.propagation import Sky, at_antenna
 from signalsim.scenario import Scenario
+from signalsim.scenario.model import refuse_to_overwrite_input
 
 MAX_STEP_BYTES = 2**30  # of the dumps of one step
 _CLOSED_CHANNELS_KEPT = 256
@@ -46,6 +47,8 @@ class Session:
     def __init__(
         self, scenario: Scenario, options: Options, wait: Callable[[float], None] = sleep_until
     ) -> None:
+        for output in filter(None, (options.record, options.register_log)):
+            refuse_to_overwrite_input(scenario, output)
         self.options = options
         self.scenario = scenario
         self.sky = Sky(
@@ -145,6 +148,13 @@ class Session:
     def tuning(self, target: Target, taps: tuple[float, ...], prompt: float = 0.0) -> Tuning:
         return target.tuning(taps, self.sky.scenario.receiver, prompt)
 
+    def warn_unless_selected(self, target: Target) -> None:
+        if target.signal not in self.scenario.signals:
+            warn(
+                f"{target.signal.name} of system {target.signal.system} is not on in "
+                '"systemSelect", so only noise is heard'
+            )
+
     def rays_changed(self) -> None:
         self.bank.drop_block()
         self.truth.forget()
@@ -163,6 +173,11 @@ class Session:
         point = Breakpoint.parse(condition)
         if point.kind != "epoch" and not self.options.metrics:
             raise InputError(f"{point.kind} needs metrics", remedy="Leave out metrics=False.")
+        if point.kind == "epoch" and point.limit > self.last_epoch:
+            cause = f"the breakpoint {condition!r} lies beyond the last epoch, {self.last_epoch}"
+            raise InputError(cause, remedy="Choose an earlier one, or lengthen the trajectory.")
+        if point.kind == "epoch" and point.limit <= self.epoch:
+            warn(f"the run is at epoch {self.epoch}, so no step will now meet {condition!r}")
         self.breakpoints.add(point)
         self.arm_breakpoints()
 

@@ -14,7 +14,7 @@ from correlator_model import Dumps
 from correlator_model.rays import Floats
 from correlator_model.writes import RefusedWriteError, WriteQueue
 from signalsim.cosim.acquisition_results import Acquisition
-from signalsim.cosim.channel import Channel
+from signalsim.cosim.channel import Channel, refuse_flag_as_chip
 from signalsim.cosim.channel_operations import DEFAULT_TAPS
 from signalsim.cosim.engine_registers import Registers
 from signalsim.cosim.link import Link
@@ -207,6 +207,7 @@ class Simulator:
         prompt: float = 0.0,
     ) -> Channel:
         """Open a channel. Taps are in chips, positive early; docs/python.md has the rest."""
+        refuse_flag_as_chip(secondary_chip)
         return self._ask(
             self._adopt,
             "open_channel",

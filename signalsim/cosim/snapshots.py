@@ -157,6 +157,10 @@ def _refuse_other_run(session: Session, stored: _Snapshot) -> None:
             "the snapshot is of a scenario with another start or length",
             remedy="Restore it in the scenario in which it was taken.",
         )
+    if stored.engine and not session.attachment:
+        raise InputError(
+            "the snapshot is of a run with an engine", remedy="Give this run the same."
+        )
     if stored.seed != session.sky.seed:
         raise InputError(
             f"the snapshot was taken with seed {stored.seed}, but this run has {session.sky.seed}",

@@ -19,17 +19,15 @@ def summary_table(channels: Sequence[Metrics]) -> str:
 def _row(channel: Metrics) -> str:
     phase_pull_in = channel.pull_in_time()
     pull_in = channel.pull_in_time(phase=False) if phase_pull_in is None else phase_pull_in
-    start = channel.first_epoch / EPOCHS_PER_SECOND + (pull_in or 0) + _SETTLING
-    if start + _SETTLING > channel.last_epoch / EPOCHS_PER_SECOND or pull_in is None:
-        start = 0
+    start = 0.0
+    if pull_in is not None:
+        start = channel.first_epoch / EPOCHS_PER_SECOND + pull_in
+        start += min(_SETTLING, (channel.last_epoch / EPOCHS_PER_SECOND - start) / 2)
     errors = channel.rms(start)
     losses = channel.events_of("loss-of-lock" if phase_pull_in is None else "loss-of-phase-lock")
-    state = "phase lock" if channel.phase_locked else "lock" if channel.locked else "no lock"
-    if channel.events_of("false-lock") and not channel.locked:
-        state = "false lock"
     return (
         f"{channel.channel:7d}  {channel.satellite} {channel.signal:5} {channel.cn0():5.1f}"
         f"{'never' if pull_in is None else f'{pull_in:.1f}':>9}"
         f"{errors.code:11.4f}{360 * errors.phase:11.1f}"
-        f"{len(channel.slips):7d}{len(losses):8d}  {state}"
+        f"{len(channel.slips):7d}{len(losses):8d}  {channel.state}"
     )

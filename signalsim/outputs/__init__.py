@@ -8,9 +8,10 @@ from typing import NamedTuple, Protocol, cast
 
 from signalsim.errors import InputError
 from signalsim.navdata import write_navigation
-from signalsim.outputs.job import Job, Progress, refuse_to_overwrite_input
+from signalsim.outputs.job import Job, Progress
 from signalsim.propagation import at_antenna, split_by_antenna
 from signalsim.scenario import Scenario
+from signalsim.scenario.model import refuse_to_overwrite_input
 
 __all__ = ["Job", "output_size", "plan_jobs", "run_job", "write_output"]
 

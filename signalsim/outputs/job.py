@@ -1,12 +1,10 @@
 """What a writer is asked to do."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from signalsim.errors import InputError
 from signalsim.propagation import Sky
 from signalsim.scenario import Scenario
 
@@ -30,15 +28,6 @@ class Job:
     @cached_property
     def sky(self) -> Sky:
         return Sky(self.scenario, self.seed)
-
-
-def refuse_to_overwrite_input(scenario: Scenario, destination: str | Path) -> None:
-    if os.path.realpath(destination) in map(os.path.realpath, scenario.input_files):
-        raise InputError(
-            "the output would replace a file that the scenario is read from",
-            remedy="Give the output another name.",
-            file=destination,
-        )
 
 
 def size_in_words(size: float) -> str:

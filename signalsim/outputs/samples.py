@@ -13,7 +13,7 @@ from typing import TextIO
 from signalsim.errors import RunError, warn
 from signalsim.files import atomic_text_output
 from signalsim.ifdata import ALIGNMENT, Block, Synthesizer, in_order, scenario_bands
-from signalsim.outputs.job import Job, refuse_to_overwrite_input, size_in_words
+from signalsim.outputs.job import Job, size_in_words
 from signalsim.outputs.samples_gnss_sdr import configured_signals, write_configuration
 from signalsim.outputs.samples_sidecars import (
     Recording,
@@ -23,6 +23,7 @@ from signalsim.outputs.samples_sidecars import (
     write_truth,
 )
 from signalsim.outputs.samples_sinks import Destination, Send
+from signalsim.scenario.model import refuse_to_overwrite_input
 
 _SIDECARS: dict[str, tuple[str, Callable[[Recording, TextIO], None]]] = {
     "SigMF": (".sigmf-meta", write_sigmf),

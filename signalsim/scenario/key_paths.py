@@ -20,7 +20,7 @@ _SYNONYMS = {
 
 
 def format_key_path(path: Sequence[str | int]) -> str:
-    steps = (f"[{step}]" if isinstance(step, int) else f".{step:.60}" for step in path)
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step!s:.60}" for step in path)
     return "".join(steps).removeprefix(".")
 
 

@@ -192,6 +192,15 @@ class Scenario(Section):
         return self
 
 
+def refuse_to_overwrite_input(scenario: Scenario, destination: str | Path) -> None:
+    if os.path.realpath(destination) in map(os.path.realpath, scenario.input_files):
+        raise InputError(
+            "the output would replace a file that the scenario is read from",
+            remedy="Give the output another name.",
+            file=destination,
+        )
+
+
 def _input_paths(node: object, path: KeyPath) -> Iterator[tuple[KeyPath, Path]]:
     if isinstance(node, Path) and path[0] != "output":
         yield path, node

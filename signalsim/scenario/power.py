@@ -2,18 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from signalsim.geodesy import Floats
-from signalsim.scenario.base import OneOrMany, Section
+from signalsim.scenario.base import OneOrMany, Section, SectionError
 from signalsim.scenario.satellites import SatelliteChoice
 from signalsim.scenario.segments import LONGEST_DURATION
 
 _HORIZON_LOSS_DB = 25.0
+_WEAKEST_MEANT = -60.0  # dB-Hz
 _DBM_AT_ZERO = {"dBm": 0.0, "dBW": 30.0}
 
 
@@ -56,6 +57,16 @@ class Power(Section):
     )
     elevation_adjust: bool = Field(False, description="Lower the default towards the horizon.")
     signal_power: OneOrMany[SignalPower] = ()
+
+    @model_validator(mode="after")
+    def _check_unit(self) -> Self:
+        if (
+            "unit" not in self.init_power.model_fields_set
+            and self.init_power.value < _WEAKEST_MEANT
+        ):
+            cause = f"{self.init_power.value:g} dB-Hz looks like a power, not a C/N0"
+            raise SectionError(cause, 'Give "unit": "dBm" or "dBW".', at=["initPower"])
+        return self
 
 
 class PowerSchedule:

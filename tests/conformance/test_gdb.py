@@ -37,14 +37,15 @@ def test_a_debugged_run_is_bit_identical_to_an_undisturbed_one_and_to_one_in_pro
 
 
 def test_a_simulator_breakpoint_stops_gdb_in_the_users_code(program, loop_program):
-    commands = gdb(
-        program, loop_program, "run", "frame", "call signalsim_print_errors(sim)", "continue"
-    )
+    at_prompt = ("call signalsim_print_errors(sim)", 'call signalsim_break_on(sim, "time=1")')
+    then = ("continue", "print signalsim_stop_reason(sim)", "print (long)signalsim_epoch(sim)")
+    commands = gdb(program, loop_program, "run", "frame", *at_prompt, *then, "continue")
     done = run(*COSIM, "--break", "time=0.75", "--", *commands)
     (frame,) = (line for line in done.stdout.splitlines() if line.startswith("#0"))
     assert " run (" in frame
     assert "loop.c" in frame
     assert "epoch 750;" in done.stdout
+    assert '"epoch 1000: breakpoint"\n$3 = 1000' in done.stdout
     assert "exited normally" in done.stdout
 
 

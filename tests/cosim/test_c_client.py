@@ -217,7 +217,9 @@ def test_the_libzmq_in_pyzmqs_wheel_serves_when_the_system_has_none(compile_main
 
 def test_the_printed_flags_build_a_loop_in_c_and_in_cplusplus(tmp_path, program):
     flags = shlex.split(run(*SIGNALSIM, "build", "--flags").stdout)
-    for name, command in (("a.c", "cc"), ("a.cpp", program("c++"))):
+    c, *options = shlex.split(os.environ.get("CC", "cc"))
+    flags += options
+    for name, command in (("a.c", c), ("a.cpp", program("c++"))):
         (tmp_path / name).write_text(SMALLEST_LOOP)
         run(command, "-Wall", "-Wextra", "-Wpedantic", "-Werror", name, *flags, cwd=tmp_path)
         with serving() as server:

@@ -1,11 +1,13 @@
 """The wire protocol as docs/protocol.md states it, and a link that suits a debugger."""
 
 import os
+import socket
 import struct
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -81,6 +83,8 @@ def test_a_repeated_step_does_not_advance_twice_even_on_a_new_connection(server,
         again.session, again.sequence = bare.session, bare.sequence - 1
         assert again.ask("step") == first
         assert again.ask("step")["epoch"] == 2
+        again.sequence -= 1
+        assert "higher" in again.ask("visible")["error"]["message"]
         again.sequence -= 2
         assert "sequence" in again.ask("step")["error"]["message"]
 
@@ -116,6 +120,10 @@ def test_a_bad_request_gets_an_error_and_harms_nobody(server, bare, request_, me
 def test_bad_writes_refuse_the_step(bare, writes):
     reply = bare.ask("step", writes)
     assert (reply["error"]["kind"], reply["epoch"]) == ("input", 0)
+
+
+def test_a_misspelt_argument_refuses_the_step(bare):
+    assert '"epochs"' in bare.ask("step", epoch=5)["error"]["message"]
 
 
 VALUES = st.recursive(
@@ -261,6 +269,20 @@ def test_an_endpoint_in_use_is_explained_and_is_free_after_closing():
     with serving(endpoint="tcp://localhost:*") as first, pytest.raises(InputError, match="in use"):
         Server(at_rest(), Options(), first.endpoint)
     Server(at_rest(), Options(), first.endpoint).close()
+
+
+def test_an_ipc_path_is_taken_only_from_a_dead_server():
+    with serving() as first, pytest.raises(InputError, match="in use"):
+        Server(at_rest(), Options(), first.endpoint)
+    with private_endpoint() as endpoint:
+        path = Path(endpoint.removeprefix("ipc://"))
+        path.write_text("precious")
+        with pytest.raises(InputError, match="in use"):
+            Server(at_rest(), Options(), endpoint)
+        path.unlink()
+        with socket.socket(socket.AF_UNIX) as dead:
+            dead.bind(str(path))
+        Server(at_rest(), Options(), endpoint).close()
 
 
 def test_curve_keys_admit_only_their_holder(tmp_path, compile_main):

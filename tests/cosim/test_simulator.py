@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import signalsim
-from signalsim import InputError, Simulator
+from signalsim import InputError, SignalSimWarning, Simulator
 from support.lockstep import at_rest, open_on_truth, serving
 
 AMPLITUDE = math.sqrt(2 * 10**4.7 * 1e-3)
@@ -174,6 +174,14 @@ def test_scenario_seed_and_commands_fix_the_result(start):
         (lambda sim, ch: sim.step(1.5), "cannot step"),
         (lambda sim, ch: sim.step(60_001), "last is 60000"),
         (lambda sim, ch: sim.break_on("slips"), '"slip"'),
+        (lambda sim, ch: sim.break_on("time=61"), "beyond the last epoch"),
+        (lambda sim, ch: sim.break_on("phase-error>15"), "in cycles"),
+        (lambda sim, ch: ch.wipe_secondary(True), "place in the secondary code"),
+        (lambda sim, ch: setattr(ch, "carrier_freq", 4), "set_nco"),
+        (lambda sim, ch: setattr(ch, "taps", [0]), "set_taps"),
+        (lambda sim, ch: ch.metrics.events_of("slips"), '"slip"'),
+        (lambda sim, ch: Simulator(at_rest(), noise="no"), "True or False"),
+        (lambda sim, ch: at_rest(**{"power.initPower": {"value": -130}}), "dBm"),
         (lambda sim, ch: sim.inject("G60", cn0=30), "absent"),
         (lambda sim, ch: sim.restore(b"rubbish"), "not a snapshot"),
         (lambda sim, ch: sim.imu(), "Step first"),
@@ -186,6 +194,13 @@ def test_a_mistake_is_explained_and_changes_nothing(start, mistake, message):
     with pytest.raises(InputError, match=message):
         mistake(sim, channel)
     assert sim.snapshot() == before
+
+
+def test_a_search_is_true_if_it_finds_the_signal():
+    sim = Simulator(at_rest())
+    assert sim.acquire("G14", "L1CA")
+    with pytest.warns(SignalSimWarning, match="systemSelect"):
+        assert not sim.acquire("G14", "L5")
 
 
 def test_writes_outlive_a_call_that_fails(start):

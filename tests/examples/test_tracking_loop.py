@@ -74,13 +74,22 @@ def test_the_python_loop_runs_over_zeromq(tmp_path):
 @pytest.mark.parametrize(
     ("words", "status", "message"),
     [
-        (["--", "sh", "-c", "exit 7"], 7, ""),
-        (["--", "sh", "-c", "kill -SEGV $$"], 139, ""),
+        (["--", "sh", "-c", "exit 7"], 7, "without connecting"),
+        (["--", "sh", "-c", "kill -SEGV $$"], 139, "crashed (SIGSEGV)"),
         (["--timeout", "0.2", "--", "sleep", "60"], 1, "still running after 0.2 s"),
         (["--", "no-such-loop"], 2, "./no-such-loop"),
+        (["--", EXAMPLE / "loop.c"], 2, "Compile it"),
         (["--", "missing.so"], 2, "signalsim build --shared"),
         (["--break", "slipp", "--", "true"], 2, '"slip"'),
     ],
 )
 def test_cosim_exits_with_the_commands_status_or_says_what_is_wrong(words, status, message):
     assert message in run(*SIGNALSIM, "cosim", DRIVE, *words, status=status).stderr
+
+
+@pytest.mark.parametrize("program", ["true", "loop.so"])
+def test_a_recording_does_not_replace_the_scenario(tmp_path, program):
+    scenario = tmp_path / "drive.json"
+    scenario.write_bytes(DRIVE.read_bytes())
+    run(*SIGNALSIM, "cosim", scenario, "--record", scenario, "--", program, status=2)
+    assert scenario.read_bytes() == DRIVE.read_bytes()

@@ -149,11 +149,8 @@ def _channel_row(channel: Metrics, theory: Theory | None, anchor: str | None) ->
             expected = expected_jitter(theory, error, channel, start, end)
             cells.append(_number(factor * expected, style))
     counts = (_verdict(str(len(each)), False) if each else "0" for each in (channel.slips, losses))
-    state = "phase lock" if channel.phase_locked else "lock" if channel.locked else "no lock"
-    if channel.events_of("false-lock") and not channel.locked:
-        state = "false lock"
     bias = _number(channel.mean(start, end).code, "+.4f")
-    return [*cells, bias, *counts, _verdict(state, channel.locked)]
+    return [*cells, bias, *counts, _verdict(channel.state, channel.locked)]
 
 
 def _levels(channel: Metrics) -> str:

@@ -33,17 +33,22 @@ static void give_taps(signalsim *sim, const double *taps, int tap_count)
         sigsim_pack_double(&sim->arguments, taps[tap]);
 }
 
-static void give_config(signalsim *sim, const signalsim_config *config)
+static int give_config(signalsim *sim, const signalsim_config *config)
 {
+    if (!config)
+        return sigsim_fail("a channel needs a signalsim_config, with a satellite and a signal");
+    if (!config->taps != !config->tap_count)
+        return sigsim_fail("give both .taps and .tap_count, or neither");
     sigsim_pack_text(sigsim_argument(sim, "satellite"), config->satellite);
     sigsim_pack_text(sigsim_argument(sim, "signal"), config->signal);
     sigsim_pack_text(sigsim_argument(sim, "component"), config->component);
     sigsim_pack_text(sigsim_argument(sim, "replica"), config->replica);
     sigsim_pack_int(sigsim_argument(sim, "latency"), config->latency);
-    if (config->taps || config->tap_count)
+    if (config->taps)
         give_taps(sim, config->taps, config->tap_count);
     if (config->integration_ms)
         sigsim_pack_int(sigsim_argument(sim, "integration_ms"), config->integration_ms);
+    return 0;
 }
 
 static void give_nco(signalsim *sim, const signalsim_nco *nco, double nominal_rate)
@@ -61,14 +66,16 @@ static void give_nco(signalsim *sim, const signalsim_nco *nco, double nominal_ra
 
 int signalsim_open_channel(signalsim *sim, const signalsim_config *config, const signalsim_nco *nco)
 {
-    give_config(sim, config);
+    if (give_config(sim, config) < 0)
+        return -1;
     give_nco(sim, nco, 0);
     return request_channel(sim, "open_channel");
 }
 
 int signalsim_open_shared(signalsim *sim, const signalsim_config *config, int channel)
 {
-    give_config(sim, config);
+    if (give_config(sim, config) < 0)
+        return -1;
     sigsim_pack_int(sigsim_argument(sim, "share_nco_with"), channel);
     return request_channel(sim, "open_channel");
 }
@@ -76,7 +83,8 @@ int signalsim_open_shared(signalsim *sim, const signalsim_config *config, int ch
 int signalsim_hand_over(signalsim *sim, const signalsim_config *config, double code_error,
                         double doppler_error)
 {
-    give_config(sim, config);
+    if (give_config(sim, config) < 0)
+        return -1;
     sigsim_pack_double(sigsim_argument(sim, "code_error"), code_error);
     sigsim_pack_double(sigsim_argument(sim, "doppler_error"), doppler_error);
     return request_channel(sim, "hand_over");

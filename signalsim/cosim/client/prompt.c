@@ -16,3 +16,19 @@ void signalsim_print_errors(signalsim *sim)
         printf("%.*s\n", (int)(table.size % INT32_MAX), (const char *)table.body);
     fflush(stdout);
 }
+
+int signalsim_break_on(signalsim *sim, const char *condition)
+{
+    sigsim_pack_text(sigsim_argument(sim, "condition"), condition);
+    return sigsim_request(sim, "break_on", NULL);
+}
+
+int signalsim_clear_breakpoints(signalsim *sim)
+{
+    return sigsim_request(sim, "clear_breakpoints", NULL);
+}
+
+const char *signalsim_stop_reason(const signalsim *sim)
+{
+    return sim->stop_reason[0] ? sim->stop_reason : NULL;
+}

@@ -1,4 +1,4 @@
-/* Truth, breakpoints, faults and snapshots. */
+/* Truth, faults and snapshots. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -47,17 +47,6 @@ int signalsim_read_truth(signalsim *sim, const char *satellite, const char *sign
     truth->since_edge_ms = sigsim_number(result, "since_edge_ms", &missing);
     truth->secondary_chip = (int)sigsim_integer(result, "secondary_chip", &missing);
     return missing ? sigsim_malformed() : 0;
-}
-
-int signalsim_break_on(signalsim *sim, const char *condition)
-{
-    sigsim_pack_text(sigsim_argument(sim, "condition"), condition);
-    return sigsim_request(sim, "break_on", NULL);
-}
-
-int signalsim_clear_breakpoints(signalsim *sim)
-{
-    return sigsim_request(sim, "clear_breakpoints", NULL);
 }
 
 int signalsim_inject(signalsim *sim, const signalsim_fault *fault)

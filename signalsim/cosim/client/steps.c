@@ -12,6 +12,9 @@ static int queue(signalsim *sim, const cm_write *writes, size_t count)
         const char *remedy = cm_refusal(sim->chip_rates, *write);
         if (remedy) {
             sim->refused = 1;
+            if (signalsim_chip_rate(sim, write->channel) == 0)
+                return sigsim_fail("epoch %lld: channel %d is not open", (long long)sim->epoch,
+                                   write->channel);
             return sigsim_fail("epoch %lld: channel %d: %s cannot be %g. %s", (long long)sim->epoch,
                                write->channel, cm_field_name(write->field), write->value, remedy);
         }
@@ -106,11 +109,6 @@ int signalsim_trap_due_(void)
     int due = trap_due;
     trap_due = 0;
     return due;
-}
-
-const char *signalsim_stop_reason(const signalsim *sim)
-{
-    return sim->stop_reason[0] ? sim->stop_reason : NULL;
 }
 
 static int make_room(signalsim *sim, cm_dumps *rows)

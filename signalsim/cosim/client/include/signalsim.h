@@ -1,7 +1,8 @@
 /* SignalSim for a tracking loop in C. The manual is docs/c.md; docs/timing.md has the conventions.
  *
  * A call that fails returns a negative number or NULL, and says why on standard error and through
- * signalsim_error(). One connection is for one thread at a time. */
+ * signalsim_error(). A pointer may be NULL only where that is said. One connection is for one
+ * thread at a time. */
 #ifndef SIGNALSIM_H
 #define SIGNALSIM_H
 
@@ -15,7 +16,7 @@ extern "C" {
 
 #define SIGNALSIM_MAX_CHANNELS 1024 /* ids lie below this; the lowest free one is given out */
 #define SIGNALSIM_NOW (-1)          /* for an epoch: the present one */
-#define SIGNALSIM_FOREVER (-1)      /* for a number of epochs: up to the scenario's end */
+#define SIGNALSIM_FOREVER (-1)      /* for a wait on an engine: up to the scenario's end */
 #define SIGNALSIM_PEAKS 3           /* that a search reports */
 
 typedef struct signalsim signalsim;
