@@ -121,10 +121,16 @@ static void detect_lock(tracker *t, signalsim_iq prompt)
     t->locked = t->elapsed_ms > 100 && in_phase && t->flips_inside_bits < 0.7;
 }
 
-/* dB-Hz, from the second and fourth moments. */
+/* From the second and fourth moments. */
+static double signal_power(const tracker *t)
+{
+    return sqrt(fmax(2 * t->power * t->power - t->power_squared, 0));
+}
+
+/* dB-Hz */
 static double estimate_cn0(const tracker *t)
 {
-    double signal = sqrt(fmax(2 * t->power * t->power - t->power_squared, 0));
+    double signal = signal_power(t);
     return 10 * log10(signal / (t->power - signal) * 1000 / t->integration_ms);
 }
 
@@ -148,11 +154,12 @@ static void lengthen_dumps(signalsim *sim, int channel, tracker *t)
     t->synchronised = 1;
     t->integration_ms = (int)settings.integration_ms;
     signalsim_set_integration(sim, channel, t->integration_ms);
-    /* Keep the running means near their new scale. */
-    double gain = t->integration_ms * t->integration_ms;
-    t->in_phase_excess *= gain;
-    t->power *= gain;
-    t->power_squared *= gain * gain;
+    /* Rescale the running means: in a longer sum the signal adds in amplitude, noise in power. */
+    double pieces = t->integration_ms;
+    double signal = pieces * pieces * signal_power(t), noise = pieces * (t->power - signal_power(t));
+    t->in_phase_excess *= pieces * pieces;
+    t->power = signal + noise;
+    t->power_squared = 2 * t->power * t->power - signal * signal;
 }
 
 static void finish_bit(tracker *t, int64_t epoch)

@@ -102,9 +102,13 @@ class Tracker:
         in_phase = self.in_phase_excess > (0.2 if self.locked else 0.4) * self.power
         self.locked = self.elapsed_ms > 100 and in_phase and self.flips_inside_bits < 0.7
 
+    def signal_power(self) -> float:
+        """From the second and fourth moments."""
+        return math.sqrt(max(2 * self.power**2 - self.power_squared, 0))
+
     def estimate_cn0(self) -> float:
-        """In dB-Hz, from the second and fourth moments."""
-        signal = math.sqrt(max(2 * self.power**2 - self.power_squared, 0))
+        """In dB-Hz."""
+        signal = self.signal_power()
         if not 0 < signal < self.power:
             return math.nan
         return 10 * math.log10(signal / (self.power - signal) * 1000 / self.integration_ms)
@@ -124,10 +128,12 @@ class Tracker:
         self.synchronised = True
         self.integration_ms = INTEGRATION_MS
         self.channel.set_integration(INTEGRATION_MS)
-        # Keep the running means near their new scale.
+        # Rescale the running means: in a longer sum the signal adds in amplitude, noise in power.
+        signal = INTEGRATION_MS**2 * self.signal_power()
+        noise = INTEGRATION_MS * (self.power - self.signal_power())
         self.in_phase_excess *= INTEGRATION_MS**2
-        self.power *= INTEGRATION_MS**2
-        self.power_squared *= INTEGRATION_MS**4
+        self.power = signal + noise
+        self.power_squared = 2 * self.power**2 - signal**2
 
 
 def run(sim: signalsim.Simulator) -> list[Tracker]:
