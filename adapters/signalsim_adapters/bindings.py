@@ -2,6 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
+from hashlib import sha256
+from numbers import Real
 from typing import NamedTuple
 
 from systemrdl.node import FieldNode, Node
@@ -79,6 +82,12 @@ class Part(NamedTuple):
     def mask(self) -> int:
         return (1 << self.width) - 1 << self.lsb
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        """What its least and its greatest value are worth."""
+        least = self.plus - (1 << self.width - 1 if self.is_signed else 0)
+        return least * self.unit, (least + (1 << self.width) - 1) * self.unit
+
 
 class Bindings:
     def __init__(self, register_map: RegisterMap) -> None:
@@ -117,6 +126,16 @@ class Bindings:
         self._drop_spare_bits()
         self._check_channels()
         self._check_search()
+        self._check_carriers()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Differs for a map in which the same register contents would mean something else."""
+        constants = [value for value in vars(self).values() if isinstance(value, tuple | Real)]
+        parts = [
+            (key, part.register.word, part[1:]) for key in self.parts for part in self.parts[key]
+        ]
+        return sha256(repr((constants, parts)).encode()).hexdigest()[:16]
 
     def quantity(self, role: str, channel: int | None = None) -> int:
         """The kernel's number for it."""
@@ -152,6 +171,8 @@ class Bindings:
             raise mistake(node, "the unit cannot be 0", at="unit")
         if part.modulus > 2**field.width:
             raise mistake(node, f"the modulus does not fit in {field.width} bits", at="modulus")
+        if role not in INPUTS and not field.readable and register.address is not None:
+            raise mistake(node, f"{role} is an output, but the field is write-only", at="bind")
         if role in ENGINE_INPUTS and register.indices:
             remedy = "Move it out of the array, or give each its meaning with @on_write."
             raise mistake(node, f"an engine has only one {role}", remedy, at="bind")
@@ -161,6 +182,11 @@ class Bindings:
         for channel, share in self._by_channel(part, node, role):
             if channel >= MAX_CHANNELS:
                 raise mistake(node, f"an engine has at most {MAX_CHANNELS} channels")
+            twins = self.parts[role, channel] if role in ("i", "q") else ()
+            if any(each.register is register and each[4:] == share[4:] for each in twins):
+                raise mistake(
+                    node, f"another field of its register is bound to {role} too", at="bind"
+                )
             self.parts[role, channel].append(share)
 
     def _by_channel(self, part: Part, node: FieldNode, role: str) -> Iterator[tuple[int, Part]]:
@@ -187,6 +213,15 @@ class Bindings:
                     remedy = "Give every channel a bit, or none." if role in flags else _NEEDS
                     cause = f"no field of channel {channel} is bound to {role}"
                     raise mistake(self._top, cause, remedy)
+
+    def _check_carriers(self) -> None:
+        for channel in range(0 if self.centre_frequency else self.channel_count):
+            parts = self.parts["carrier_freq", channel]
+            least, most = (sum(extreme(part.ends) for part in parts) for extreme in (min, max))
+            if not least <= self.intermediate_frequency <= most:
+                cause = f"carrier_freq spans {least:g} to {most:g} Hz, and so misses the IF"
+                remedy = "Check its unit; a word without the IF needs no intermediate_frequency."
+                raise mistake(parts[0].register.node, cause, remedy)
 
     def _check_search(self) -> None:
         for (role, _), parts in self.parts.items():

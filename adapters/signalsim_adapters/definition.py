@@ -5,6 +5,7 @@ import traceback
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from functools import lru_cache
 from inspect import isfunction, signature
 from pathlib import Path
@@ -21,6 +22,8 @@ from signalsim_adapters.running import RunningEngine, Shortcut
 from signalsim_adapters.tables import WRITE, Tables
 
 Place = tuple[int, int, int, bool]  # word, lowest bit, width, whether signed
+
+_CALLED = ("before_epoch", "on_dumps", "on_timer", "on_latch", "on_alarm")
 
 
 class Definition:
@@ -75,6 +78,11 @@ class Definition:
             cause = str(error) if isinstance(error, InputError) else told
             raise InputError(cause, file=self._script, place=f"line {lines[-1]}") from error
 
+    def mistake_in(self, method: Any, cause: str, remedy: str | None = None) -> InputError:
+        """An error on the first line of a method of the engine's class."""
+        place = f"line {method.__code__.co_firstlineno}" if isfunction(method) else None
+        return InputError(cause, remedy=remedy, file=self._script, place=place)
+
     def _find_place(self, name: str) -> Place:
         registers = self.map.by_name
         if register := registers.get(name):
@@ -120,6 +128,12 @@ class Definition:
         for name, method in vars(Engine).items():
             if isfunction(method) and not name.startswith("_"):
                 self._check_call(getattr(classes[-1], name), list(signature(method).parameters))
+        for name, method in vars(classes[-1]).items():
+            meant = get_close_matches(name, _CALLED, n=1, cutoff=0.9)
+            if meant and meant != [name] and name[0] != "_" and not hasattr(method, "_accesses"):
+                raise self.mistake_in(
+                    method, f"nothing calls {name}", f'Did you mean "{meant[0]}"?'
+                )
         return classes[-1]
 
     def _check_call(self, method: Any, arguments: list[str]) -> None:
@@ -130,8 +144,7 @@ class Definition:
             signature(method).bind(*arguments)
         except TypeError:
             cause = f"{method.__name__} must take ({', '.join(arguments)})"
-            place = f"line {method.__code__.co_firstlineno}"
-            raise InputError(cause, file=self._script, place=place) from None
+            raise self.mistake_in(method, cause) from None
 
     def _find_hooks(self) -> dict[tuple[int, int], list[str]]:
         """The names of the methods to call, by kind of access and word."""
@@ -145,7 +158,7 @@ class Definition:
                 if name not in words:
                     remedy = suggestion(name, words, 'Write an array as "CHANNEL[].SLEW".')
                     cause = f"the map has no register {name!r:.60}"
-                    raise InputError(cause, remedy=remedy, file=self._script, place=method)
+                    raise self.mistake_in(getattr(self.engine_class, method), cause, remedy)
                 indices = ["index"] * len(self.map.registers[words[name][0]].indices)
                 self._check_call(getattr(self.engine_class, method), ["self", "value", *indices])
                 for word in words[name]:

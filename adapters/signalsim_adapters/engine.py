@@ -22,9 +22,10 @@ _Method = TypeVar("_Method", bound=Callable[..., None])
 
 _ACCESSES = ffi.typeof("sa_access[]")
 _PRN_OFFSETS = {"S": 100, "J": 192}
+_POLLING = f"{lib.SA_MOST_ACCESSES} accesses without a wait, though only a wait advances time"
 _REFUSALS = (
-    ("write-only", "a read of a write-only register gives 0"),
-    ("read-only", "a write to a read-only register is ignored"),
+    ("write-only", "a write-only register was read"),
+    ("read-only", "a read-only register was written"),
 )
 
 
@@ -67,7 +68,7 @@ class Engine:
         self.simulator = simulator
         self._definition = definition
         self._problems = problems
-        self._state = State(definition.map.name)
+        self._state = State(definition.map.name, definition.bindings.fingerprint)
         self.channels = self._state.channels
         self._hooks = {
             access: [getattr(self, name) for name in names]
@@ -90,7 +91,7 @@ class Engine:
         """Called when the firmware's writes are in, and the simulator is about to step."""
 
     def on_dumps(self, dumps: Dumps) -> None:
-        """Called with every epoch's dumps, before bound sums take theirs from `dumps.iq`."""
+        """Called with the dumps about to be delivered; bound sums take theirs from `dumps.iq`."""
 
     def on_timer(self) -> None:
         """Called when the timer has run out, after that epoch's dumps and latch."""
@@ -168,10 +169,12 @@ class Engine:
             raise InputError(f"an access cannot be of kind {kind}", remedy="0 reads, 1 writes.")
         port = self._definition.map.ports.get(address)
         if port is None:
-            verb = "a read gives 0" if kind == READ else "a write is ignored"
-            self.report("unmapped", f"{address:#06x}", f"no register has this address; {verb}")
+            cause = f"no register has this address, which was {('read', 'written')[kind]}"
+            self.report("unmapped", f"{address:#06x}", cause)
         elif register := port[kind]:
-            for hook in self._hooks[kind, register.word]:
+            if self._kernel.accesses == lib.SA_MOST_ACCESSES:
+                self.report("polling", register.name, _POLLING)
+            for hook in self._hooks.get((kind, register.word), ()):
                 hook(value, *register.indices)
         elif other := port[1 - kind]:
             self.report(_REFUSALS[kind][0], other.name, _REFUSALS[kind][1])

@@ -23,7 +23,7 @@ class Problems:
             first = {"epoch": epoch, "times": 1, "message": message}
             self.found[kind, register] = {"kind": kind, "register": register, **first}
             if len(self.found) <= _MOST_TOLD and not self._strict:
-                warnings.warn(message, SignalSimWarning, stacklevel=2)
+                warnings.warn(message, SignalSimWarning, stacklevel=3)
         if self._strict and not self.failure:
             self.failure = f"epoch {epoch}: {register}: {cause}"
 

@@ -16,6 +16,14 @@ from signalsim_adapters.arithmetic import evaluate
 PROPERTIES = Path(__file__).with_name("properties.rdl")
 
 _LARGEST_FILE = 2**24  # bytes
+_QUOTE = 'Put the value in quotes, as in unit = "0.5".'
+_REMEDIES = (
+    (r"^mismatched input '\.'", _QUOTE),
+    (r"'signed'", 'Did you mean "is_signed"?'),
+    (r"'#'", "Comments begin with //."),
+    (r"(?i)'r?w1c'", "Write-one-to-clear is onwrite = woclr."),
+    (r"property '(bind|unit|plus|modulus|tap|is_signed|saturating)'", "Put it on the field."),
+)
 
 
 class _FirstError(MessagePrinter):
@@ -24,7 +32,7 @@ class _FirstError(MessagePrinter):
 
     def print_message(self, severity: Severity, text: str, src_ref: Any) -> None:
         if severity >= Severity.ERROR and not self.error:
-            cause = " ".join(text.split())[:300]
+            cause = re.sub(r" expecting \{.{60,}", "", " ".join(text.split()))[:300]
             self.error = InputError(cause, remedy=_remedy(cause), **_origin(src_ref))
 
 
@@ -34,9 +42,9 @@ def _remedy(cause: str) -> str | None:
     if unknown := re.match(r"Unrecognized property '(\w+)'", cause):
         return suggestion(unknown[1], types, "docs/add-your-engine.md lists the properties.")
     refused = re.match(r"Incompatible assignment to property '(\w+)'", cause)
-    if cause.startswith("mismatched input '.'") or (refused and types.get(refused[1]) == "string"):
-        return 'Put the value in quotes, as in unit = "0.5".'
-    return None
+    if refused and refused[1] in types:
+        return _QUOTE if types[refused[1]] == "string" else "Write the value without quotes."
+    return next((remedy for pattern, remedy in _REMEDIES if re.search(pattern, cause)), None)
 
 
 def compile_map(path: Path) -> AddrmapNode:
@@ -90,6 +98,8 @@ def numbers(node: Node, name: str, texts: list[str]) -> list[float]:
     except ValueError:
         cause = f"{name} cannot be {setting(node, name)!r:.80}"
         remedy = 'Write numbers with + - * / ^ and brackets, such as "40e6 / 7 / 2^27".'
+        if name == "taps":
+            remedy = 'Put commas between the numbers, as in "0.5, 0, -0.5".'
         raise mistake(node, cause, remedy, at=name) from None
 
 

@@ -114,6 +114,9 @@ def _walk(parent: Node) -> Iterator[tuple[Node, str, int, int, tuple[Field, ...]
             if node.is_alias:
                 raise mistake(node, "aliases are not supported", "Forward it with @on_write.")
             width = _checked_width(node, "regwidth")
+            if node.absolute_address % (width // 8):
+                cause = f"byte address {node.absolute_address:#x} is not a multiple of its size"
+                raise mistake(node, cause, "Addresses in the file count bytes.")
             yield node, name_of(node), node.absolute_address, width, _fields(node)
         elif isinstance(node, MemNode) and not node.registers():
             width = _checked_width(node, "memwidth")

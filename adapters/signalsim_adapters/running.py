@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from signalsim import InputError, RunError, Simulator
+from signalsim import Dumps, InputError, RunError, Simulator
 from signalsim_adapters._kernel import ffi, lib
 from signalsim_adapters.problems import Problems
 from signalsim_adapters.search import SearchUnit
@@ -156,8 +156,7 @@ class RunningEngine:
         unseen = self._progress.unseen if self._progress.begun else None
         self._progress.begun = False
         try:
-            if accesses or epochs:
-                self._problems.stop_if_failed()
+            self._problems.stop_if_failed()
             if self._log:
                 plain = (each for each in iter_unpack("<3I", accesses) if each[0] <= WRITE)
                 self._log.accesses(self._simulator.epoch, plain)
@@ -205,7 +204,7 @@ class RunningEngine:
         if progress.stepped:
             progress.stepped = False
             return progress.events, self._simulator.step(0).stop if progress.stopped else None
-        return (lib.sa_release(self._kernel), None) if self._clock.held else self._step()
+        return (self._release(), None) if self._clock.held else self._step()
 
     def _step(self) -> tuple[int, str | None]:
         if self._clock.attention:
@@ -219,16 +218,40 @@ class RunningEngine:
             channels, carrier_freq, code_freq = self._steering
             self._simulator.set_ncos(channels[:count], carrier_freq[:count], code_freq[:count])
         dumps = self._simulator.step()
-        self._engine.on_dumps(dumps)
+        if self._engine._overrides("on_dumps"):
+            self._show_first_dumps(dumps)
         channel, iq = ffi.from_buffer(_INT32S, dumps.channel), ffi.from_buffer(_DOUBLES, dumps.iq)
         return lib.sa_collect(self._kernel, [(*dumps.iq.shape, channel, iq)]), dumps.stop
+
+    def _show_first_dumps(self, dumps: Dumps) -> None:
+        """A bound channel's second dump is shown when it is released."""
+        shown = np.ones(len(dumps), bool)
+        for row in 1 + np.flatnonzero(dumps.channel[1:] == dumps.channel[:-1]):
+            shown[row] = self._kernel.channel_of[dumps.channel[row]] < 0
+        first = Dumps(dumps.channel[shown], dumps.epoch[shown], dumps.iq[shown], dumps.stop)
+        self._engine.on_dumps(first)
+        dumps.iq[shown] = first.iq
+
+    def _release(self) -> int:
+        held = self._tracking.held_sums() if self._engine._overrides("on_dumps") else {}
+        if held:
+            epochs = np.full(len(held), self._simulator.epoch)
+            dumps = Dumps(np.array(list(held), np.int32), epochs, np.array(list(held.values())))
+            self._engine.on_dumps(dumps)
+            for sums, changed in zip(held.values(), dumps.iq, strict=True):
+                sums[:] = changed
+        events: int = lib.sa_release(self._kernel)
+        return events
 
     def _handle(self, events: int) -> None:
         if events & lib.SA_TROUBLE:
             count, self._kernel.trouble_count = self._kernel.trouble_count, 0
             for trouble in self._kernel.troubles[0:count]:
                 kind, cause = _TROUBLES[trouble.kind]
-                self._engine.report(kind, self._definition.map.registers[trouble.word].name, cause)
+                register = self._definition.map.registers[trouble.word]
+                if kind == "overflow" and not any(field.is_signed for field in register.fields):
+                    cause += ", which lacks is_signed"
+                self._engine.report(kind, register.name, cause)
         if events & lib.SA_SEARCHED:
             self._search.finish()
         if events & lib.SA_ALARM:

@@ -12,14 +12,15 @@ _LARGEST = 1e18
 
 
 class State:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, fingerprint: str) -> None:
         self.arrays: dict[str, NDArray[Any]] = {}
         self.channels: dict[str, Channel] = {}
-        self._name = name
+        self._name, self._fingerprint = name, fingerprint
 
     def save(self) -> dict[str, Any]:
         return {
             "name": self._name,
+            "fingerprint": self._fingerprint,
             "arrays": {name: array.tobytes() for name, array in self.arrays.items()},
             "channels": {name: channel.id for name, channel in self.channels.items()},
         }
@@ -27,7 +28,8 @@ class State:
     def verify(self, saved: Mapping[str, Any], open_channels: Sequence[int]) -> None:
         arrays, channels = saved.get("arrays"), saved.get("channels")
         sizes = {name: array.nbytes for name, array in self.arrays.items()}
-        if saved.get("name") != self._name or _sizes(arrays) != sizes:
+        identity = saved.get("name"), saved.get("fingerprint")
+        if identity != (self._name, self._fingerprint) or _sizes(arrays) != sizes:
             raise InputError(
                 f"the snapshot was not taken with this version of the engine {self._name}",
                 remedy="Restore it with the engine that it was taken with.",

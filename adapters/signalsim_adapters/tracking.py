@@ -1,11 +1,15 @@
 """Keeping the simulator's channels in step with what the registers say, between epochs."""
 
+import re
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 import signalsim
 from signalsim import Channel, InputError, Simulator
-from signalsim_adapters._kernel import lib
+from signalsim_adapters._kernel import ffi, lib
 from signalsim_adapters.bindings import SignalChoice
 from signalsim_adapters.rdl import mistake
 
@@ -34,6 +38,16 @@ class Tracking:
             chips = self._kernel.channels[number].slew_due
             if chips and (channel := self._engine.channels.get(_key(number))):
                 channel.slew(-chips)
+
+    def held_sums(self) -> dict[int, NDArray[np.complex128]]:
+        """Views of the dumps that are held back, by rising id of the simulator's channel."""
+        held = {}
+        for number in range(self._bindings.channel_count):
+            state = self._kernel.channels[number]
+            if state.held and (channel := self._engine.channels.get(_key(number))):
+                sums = ffi.buffer(state.held_iq)
+                held[channel.id] = np.frombuffer(sums, complex, len(self._bindings.taps))
+        return dict(sorted(held.items()))
 
     def rewire(self) -> None:
         """Tell the kernel which of the simulator's channels are whose."""
@@ -142,6 +156,11 @@ def selection(engine: "Engine", signal: float, prn: float) -> tuple[str, SignalC
         return audible_satellite(engine.simulator, None, choices[0]), choices[0]
     choice = choices[int(signal)]
     satellite = engine.satellite(choice.system, int(prn))
+    is_name = isinstance(satellite, str) and re.fullmatch(rf"{choice.system}\d\d+", satellite)
+    if not (satellite is None or is_name) and engine._overrides("satellite"):
+        remedy = f'Return a name such as "{choice.system}04", or None.'
+        cause = f"satellite gave {satellite!r:.40} for {int(prn)}"
+        raise engine._definition.mistake_in(type(engine).satellite, cause, remedy)
     return audible_satellite(engine.simulator, satellite, choice), choice
 
 

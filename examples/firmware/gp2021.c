@@ -174,7 +174,10 @@ int main(int argc, char **argv)
     put(GP2021_RESET_CONTROL, (2u << used) - 1);
     put(GP2021_SYSTEM_SETUP, GP2021_SYSTEM_SETUP_INTERRUPT_ENABLE_MASK);
     signalsim_on_interrupt(bus, serve_interrupt, NULL);
-    int failed = signalsim_run_engine(bus, SIGNALSIM_FOREVER) < 0;
+    int failed;
+    do /* it also returns at a breakpoint */
+        failed = signalsim_run_engine(bus, SIGNALSIM_FOREVER) < 0;
+    while (!failed && signalsim_stop_reason(bus));
     signalsim_close(bus);
     return failed;
 }

@@ -146,7 +146,10 @@ int main(void)
     put(GRETA_OTO_AE_BUFFER_CONTROL,
         FIELD(AE_BUFFER_CONTROL_THRESHOLD, 9) | FIELD(AE_BUFFER_CONTROL_BEGIN, 1));
     put(GRETA_OTO_REQUEST_COUNT, 10);
-    int failed = signalsim_run_engine(bus, SIGNALSIM_FOREVER) < 0;
+    int failed;
+    do /* it also returns at a breakpoint */
+        failed = signalsim_run_engine(bus, SIGNALSIM_FOREVER) < 0;
+    while (!failed && signalsim_stop_reason(bus));
     signalsim_close(bus);
     return failed;
 }

@@ -107,7 +107,10 @@ int main(void)
     put(REFERENCE_SEARCH_DWELL, FIELD(SEARCH_DWELL_COHERENT_MS, 1) | FIELD(SEARCH_DWELL_SUMS, 10) |
                                     FIELD(SEARCH_DWELL_STEP, 250));
     search_next();
-    int failed = signalsim_run_engine(bus, SIGNALSIM_FOREVER) < 0;
+    int failed;
+    do /* it also returns at a breakpoint */
+        failed = signalsim_run_engine(bus, SIGNALSIM_FOREVER) < 0;
+    while (!failed && signalsim_stop_reason(bus));
     signalsim_close(bus);
     return failed;
 }

@@ -54,6 +54,7 @@ class Registers:
         self._mirror = np.zeros(len(rows), np.uint32)
         self._values = self._mirror.data
         self._stale = _EVERYTHING
+        self._failing = False  # the last exchange failed, so the next access may as well
         self._waiting = array("I")
         self._addresses: dict[str, int] = {}
         self._handler: Callable[[], object] | None = None
@@ -134,7 +135,7 @@ class Registers:
     def _note(self, kind: int, address: int, value: int, *, at_once: bool = False) -> None:
         """A mistake goes at once, so that a strict run stops on the line that made it."""
         self._waiting.extend((kind, address, value))
-        if at_once or len(self._waiting) >= _MOST_WAITING:
+        if at_once or self._failing or len(self._waiting) >= _MOST_WAITING:
             self._exchange(0)
 
     def _send(self) -> None:
@@ -147,7 +148,7 @@ class Registers:
     def _exchange(self, epochs: int) -> bool:
         epochs = _checked(epochs, 0, 2**53, "epochs")
         accesses, self._waiting = self._waiting.tobytes(), array("I")
-        self._outdate()
+        self._stale, self._failing = _EVERYTHING, True
         interrupted, stop = self._simulator._ask(
             self._take_in, "engine_exchange", accesses=accesses, epochs=epochs
         )
@@ -158,7 +159,7 @@ class Registers:
     def _take_in(self, result: dict[str, Any]) -> tuple[bool, str | None]:
         changes = np.frombuffer(result["changes"], "<u4").reshape(-1, 2)
         self._mirror[changes[:, 0]] = changes[:, 1]
-        self._stale = 0
+        self._stale, self._failing = 0, False
         return bool(result["interrupt"]), result["stop"]
 
 

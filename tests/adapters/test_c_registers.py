@@ -150,6 +150,19 @@ def test_a_stray_access_warns_or_fails_the_wait(shown):
     assert "epoch 10: 0x0024: no register has this address" in shown.errors
 
 
+def test_a_strict_stop_lasts_until_a_snapshot_is_restored(shown):
+    body = """
+        size_t size;
+        void *snapshot = signalsim_snapshot(bus, &size);
+        stray(bus);
+        SHOW(GET(ID)); SHOW(PUT(LATCH, 5));
+        SHOW(signalsim_restore(bus, snapshot, size));
+        free(snapshot);
+        SHOW(signalsim_wait_interrupt(bus, 3)); SHOW(GET(TIME));
+    """
+    assert shown(body, strict=True) == [0, -1, 0, 0, 3]
+
+
 def test_a_run_without_an_engine_says_so(shown):
     assert shown("SHOW(GET(ID)); SHOW(signalsim_wait_interrupt(bus, 1));", engine=None) == [0, -1]
     assert "--engine" in shown.errors

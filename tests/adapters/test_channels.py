@@ -273,3 +273,24 @@ def test_an_enable_that_is_active_low(tmp_path):
         assert not sim.registers.wait(5)
         sim.registers.write("C.HOLD", 0)
         assert sim.registers.wait(5)
+
+
+NUMBERING = """
+from signalsim_adapters import Engine
+
+class Chip(Engine):
+    def on_dumps(self, dumps):
+        for row in range(len(dumps)):
+            assert dumps.channel[row] == self.channels["channel 0"].id
+            self["C.COUNT"] += 1
+            dumps.iq[row] = self["C.COUNT"] / 10000
+"""
+
+
+def test_the_class_sees_each_dump_as_it_is_delivered(tmp_path):
+    (tmp_path / "chip.py").write_text(NUMBERING)
+    with one_channel(tmp_path, more="reg { field { sw = r; } V[15:0]; } COUNT;") as sim:
+        sim.registers.write("C.CODE", round(1.09 * 1.023e6 * 2**8))
+        seen = [(next_sum(sim), sim.registers.read("C.COUNT")) for _ in range(50)]
+        assert seen == [(number, number) for number in range(1, 51)]
+        assert sim.epoch == 46

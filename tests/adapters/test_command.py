@@ -84,7 +84,7 @@ def test_cosim_warns_of_the_wrong_engines_firmware_or_stops_it(tmp_path, shared)
     problem = "epoch 0: 0x007f: no register has this address"
     assert problem in run(*command, "--", firmware, cwd=tmp_path).stderr
     stopped = run(*command, "--strict", "--", firmware, cwd=tmp_path, status=1).stderr
-    assert f"{problem}; a write is ignored (strict mode)" in stopped
+    assert f"{problem}, which was written (strict mode)" in stopped
 
 
 @pytest.mark.slow

@@ -46,6 +46,15 @@ BAD_LINES = [
     (register('bind = "timer_period_ms";', "B[2]"), "only one timer_period_ms"),
     (register('bind = "found";'), "no field is bound to search_start"),
     (register('bind = "search_start";'), "no field is bound to search_prn"),
+    (register("", "B @ 0x102"), "not a multiple of its size"),
+    (register("signed;"), r"^.{0,250}is_signed"),
+    ("# a comment", "^.{0,250}begin with //"),
+    (register("onwrite = w1c;"), "woclr"),
+    ('reg { bind = "prn"; field {} V[7:0]; } B;', "Put it on the field"),
+    (register('sw = w; bind = "time_ms";'), "write-only"),
+    ('reg { default bind = "q"; field {} I[7:0]; field {} Q[15:8]; } B[2][3];', "bound to q too"),
+    ('taps = "0.5 0 -0.5";', "Put commas"),
+    ('write_latency_ms = "2";', "without quotes"),
     ('signals = "G L9";', "GPS has no signal 'L9'"),
     ('signals = "GPS L1CA";', "Write a RINEX letter"),
     ('taps = "early, late";', "taps cannot be"),
@@ -107,8 +116,9 @@ BAD_CLASSES = [
     ("def __init__(self): pass", "__init__: .* start"),
     ("def start(self): 1 / 0", "line 3: ZeroDivisionError"),
     ("def before_epoch(self): self['A.W']", 'line 3: .* Did you mean "A.V"'),
+    ("def on_dump(self, dumps): pass", 'line 3: nothing calls on_dump. Did you mean "on_dumps"'),
     ("def on_dumps(self): pass", r"line 3: on_dumps must take \(self, dumps\)"),
-    ("@on_write('B')\n def hook(self, value): pass", "hook: the map has no register 'B'"),
+    ("@on_write('B')\n def hook(self, value): pass", "line 3: the map has no register 'B'"),
     ("@on_write\n def hook(self, value): pass", "line 3: a hook takes the names of registers"),
     ("@on_read('C[]')\n def hook(self, value): pass", r"line 3: .* \(self, value, index\)"),
     ("@on_write('A')\n def hook(self, value): self.write('A', 0)", "line 4: RecursionError"),
@@ -127,6 +137,21 @@ def test_a_bad_class(tmp_path, member, cause):
 
     with pytest.raises(InputError, match=f"chip.py: {cause}"):
         run()
+
+
+@pytest.mark.parametrize("result", ["4", "'G4'", "'E04'"])
+def test_a_satellite_that_is_no_name(tmp_path, result):
+    method = f" def satellite(self, system, code): return {result}"
+    script = f"from signalsim_adapters import *\nclass Chip(Engine):\n{method}"
+    with simulator(write_map(tmp_path, CHANNELS, script), seconds=1) as sim:
+        sim.registers.write("CHANNEL[0].CODE", 1_023_000)
+        with pytest.raises(InputError, match=f"chip.py: line 3: satellite gave {result}"):
+            sim.registers.wait(1)
+
+
+def test_a_carrier_word_that_cannot_reach_the_if(tmp_path):
+    with pytest.raises(InputError, match=r"line 2: CHANNEL\[0\].CARRIER: .* misses the IF"):
+        find_engine(write_map(tmp_path, f'intermediate_frequency = "-1e6"; {CHANNELS}'))
 
 
 def test_a_python_file_without_a_class(tmp_path):

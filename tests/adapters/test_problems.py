@@ -59,13 +59,26 @@ def test_a_mistake_stops_a_strict_run_until_it_is_restored(mistake, kind, regist
     with simulator("reference", strict=True) as sim:
         sim.registers.wait(7)
         snapshot = sim.snapshot()
-        for attempt in (mistake, lambda sim: sim.registers.wait(1)):
+        for attempt in (
+            mistake,
+            lambda sim: sim.registers.wait(1),
+            lambda sim: sim.registers.read("ID"),
+            lambda sim: sim.registers.write("LATCH", 5),
+        ):
             with pytest.raises(RunError, match="strict mode") as stop:
                 attempt(sim)
             assert str(stop.value).startswith(f"epoch {epoch}: {register}: ")
             assert sim.epoch <= epoch + 1
         sim.restore(snapshot)
         assert (sim.registers.wait(5), sim.epoch) == (False, 12)
+
+
+def test_polling_without_a_wait_is_named():
+    with simulator("reference", strict=True) as sim:
+        for _ in range(3):
+            sim._call("engine_exchange", accesses=struct.pack("<3I", 0, 12, 0) * 10**5, epochs=1)
+        with pytest.raises(RunError, match=r"epoch 3: READY: .* without a wait"):
+            any(sim.registers.read(12) for _ in range(10**6))
 
 
 def test_a_write_only_register_reads_as_zero():

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from signalsim import InputError
+from signalsim.cosim.engines import find_engine
 from signalsim.cosim.wire import pack, unpack
 from support.engines import reference_dumps, simulator, start_reference_channel
 
@@ -48,6 +49,18 @@ def test_another_engines_snapshot_is_refused(engine):
         with pytest.raises(InputError, match="engine reference"):
             sim.restore(other.snapshot())
         assert sim.registers.read("TIME") == 3
+
+
+@pytest.mark.parametrize("change", [("16.368e6", "16.367e6"), ("4.092e6", "4.1e6")])
+def test_a_snapshot_is_refused_by_a_map_with_other_scaling(tmp_path, change):
+    original = find_engine("reference").map.path.read_text()
+    (tmp_path / "engine.rdl").write_text(original.replace(*change))
+    with (
+        simulator("reference") as sim,
+        simulator(tmp_path) as other,
+        pytest.raises(InputError, match="this version of the engine"),
+    ):
+        other.restore(sim.snapshot())
 
 
 @pytest.mark.filterwarnings("ignore::signalsim.SignalSimWarning")

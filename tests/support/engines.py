@@ -18,10 +18,10 @@ REFERENCE_STEP = 16.368e6 / 2**32  # Hz
 REFERENCE_IF = 4.092e6
 
 
-def build_firmware(engine, folder, *, shared=False, sources=None):
+def build_firmware(engine, folder, *, shared=False, sources=None, prefix=None):
     """The example firmware of an engine, or other sources, with the engine's registers.h."""
-    (folder / "registers.h").write_text(find_engine(engine).header())
-    output = folder / (f"{engine}.so" if shared else engine)
+    (folder / "registers.h").write_text(find_engine(engine).header(prefix))
+    output = folder / ("firmware.so" if shared else "firmware")
     sources = sources or [FIRMWARE / f"{engine.replace('-', '_')}.c", FIRMWARE / "receiver.c"]
     build(sources, output, shared=shared, flags=["-std=c11", "-O2", "-Werror", f"-I{folder}"])
     return output

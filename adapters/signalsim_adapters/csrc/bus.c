@@ -103,7 +103,7 @@ int64_t sa_carry_out(sa_engine *engine, const sa_access *accesses, int64_t first
             write_register(engine, word, access.value);
             engine->mirrored[port] = -1;
         }
-        if (engine->registers[word].hooked[access.kind])
+        if (++engine->accesses == SA_MOST_ACCESSES || engine->registers[word].hooked[access.kind])
             return index;
     }
     return count;

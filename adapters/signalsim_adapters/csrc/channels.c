@@ -311,6 +311,7 @@ static void count_slews(sa_engine *engine)
 int sa_collect(sa_engine *engine, const sa_dumps *dumps)
 {
     engine->clock->epoch++;
+    engine->accesses = 0;
     if (engine->clock->slewing != 0)
         count_slews(engine);
     if (engine->extension.context)

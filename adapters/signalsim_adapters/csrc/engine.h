@@ -11,6 +11,7 @@
 #define SA_MAX_TAPS 64
 #define SA_MAX_CHANNELS 256
 #define SA_MAX_SIMULATOR_CHANNELS 1024
+#define SA_MOST_ACCESSES 262144 /* in one epoch, before the firmware is taken to be stuck */
 
 /* What a field can be bound to. Quantity number `channel * SA_ROLE_COUNT + role` is that of a
  * channel; the engine's own follow the last channel's. */
@@ -172,6 +173,7 @@ struct sa_engine {
     sa_trouble *troubles;
     int32_t trouble_count, trouble_capacity;
     int32_t last_port;
+    int64_t accesses; /* in this epoch */
     int32_t channel_of[SA_MAX_SIMULATOR_CHANNELS]; /* -1 for none */
     int32_t simulator_channel[SA_MAX_CHANNELS];
     sa_steering steering;

@@ -23,6 +23,8 @@ struct sigsim_registers {
     size_t count, last_found;
     uint32_t stride;
     uint32_t stale; /* the groups whose mirror may be out of date */
+    int failing;    /* the last exchange failed, so the next access may as well */
+    int refused;    /* an access has failed since the last wait */
     sigsim_buffer waiting;
     void (*handler)(void *context);
     void *context;
@@ -100,6 +102,7 @@ static int update_mirror(sigsim_registers *registers, sigsim_value changes)
         registers->mirror[change[0]] = change[1];
     }
     registers->stale = 0;
+    registers->failing = 0;
     return 0;
 }
 
@@ -112,6 +115,7 @@ static int exchange(signalsim *sim, int64_t epochs)
     if (registers->waiting.failed)
         return sigsim_fail("out of memory");
     registers->stale = EVERYTHING;
+    registers->failing = 1;
     /* Writes to channels of the loop's own travel only with a request. */
     if (!sim->writes.size)
         interrupted =
@@ -141,6 +145,7 @@ static int note(signalsim *sim, uint32_t kind, uint32_t address, uint32_t value,
 {
     sigsim_buffer *waiting = &sim->registers->waiting;
     sigsim_append(waiting, (uint32_t[]){kind, address, value}, 3 * sizeof(uint32_t));
+    at_once |= sim->registers->failing;
     return at_once || waiting->size >= MOST_WAITING ? exchange(sim, 0) : 0;
 }
 
@@ -172,14 +177,17 @@ static int write_word(signalsim *sim, uint32_t address, uint32_t value)
 /* Firmware never checks a bus access, so the next wait fails too. */
 static int outcome(signalsim *sim, int failed)
 {
-    sim->refused |= failed;
+    if (sim->registers)
+        sim->registers->refused |= failed;
     return -failed;
 }
 
 static int take_refusal(signalsim *sim)
 {
-    int refused = sim->refused;
+    int refused = sim->refused || (sim->registers && sim->registers->refused);
     sim->refused = 0;
+    if (sim->registers)
+        sim->registers->refused = 0;
     return -refused;
 }
 
@@ -257,6 +265,7 @@ int sigsim_send_accesses(signalsim *sim)
         return 0;
     int failed = sim->registers->waiting.size && exchange(sim, 0) < 0;
     sim->registers->stale = EVERYTHING;
+    sim->registers->refused = 0; /* a restored run must not pay for it */
     return -failed;
 }
 
