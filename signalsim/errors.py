@@ -51,7 +51,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     """A remedy for a misspelling: the nearest known word, or else all of them."""
     spellings = {name.lower(): name for name in known}
     swapped = [name for name in spellings if sorted(name) == sorted(word.lower())]
-    nearest = swapped or get_close_matches(word.lower(), spellings, n=1)
+    longer = [name for name in spellings if word[1:] and name.startswith(word.lower())]
+    nearest = swapped[:1] or longer[:3] or get_close_matches(word.lower(), spellings, n=1)
     if nearest:
-        return f'Did you mean "{spellings[nearest[0]]}"?'
+        return "Did you mean {}?".format(" or ".join(f'"{spellings[name]}"' for name in nearest))
     return f"Choose from {', '.join(spellings.values())}."

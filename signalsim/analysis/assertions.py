@@ -88,9 +88,9 @@ class Run:
         """
         wanted = {"phase": phase and theory.pll_bandwidth, "code": code and theory.dll_bandwidth}
         errors = [name for name, is_wanted in wanted.items() if is_wanted]
-        if not errors or not 0 < within < math.inf:
+        if not errors or not 0 < within <= 1:
             remedy = "Write assert_jitter(Theory(pll_bandwidth=15), within=0.2)."
-            raise InputError("assert_jitter needs a bandwidth and a share above 0", remedy=remedy)
+            raise InputError("assert_jitter needs a bandwidth, and a share up to 1", remedy=remedy)
         channels, last = self._open_during(start, end)
         self._judge(
             fault

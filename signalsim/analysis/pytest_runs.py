@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import sys
+from bdb import BdbQuit
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from hashlib import sha256
@@ -71,6 +72,8 @@ class LoopRunner:
         with kind._over(session) as simulator:
             try:
                 result = loop(simulator, **parameters)
+            except BdbQuit:
+                raise
             except Exception as error:
                 error.add_note(f"at epoch {session.epoch}, with seed {stage.options.seed}")
                 error.add_note(advice(Fault(session.epoch, str(error))))

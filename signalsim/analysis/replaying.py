@@ -13,9 +13,8 @@ from signalsim.analysis.recordings import Call, Entry, Recording, Step, Writes
 from signalsim.cosim import Metrics
 from signalsim.cosim.options import Options
 from signalsim.cosim.session import Session
-from signalsim.cosim.simulator import checked_scenario
 from signalsim.errors import InputError
-from signalsim.scenario import Scenario
+from signalsim.scenario import Scenario, checked_scenario
 
 # A file from elsewhere must not choose where we write, or name an engine whose code we would run.
 _RECORDED_OPTIONS = {"seed", "noise", "backend", "antenna"}

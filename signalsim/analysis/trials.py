@@ -50,6 +50,8 @@ class Outcome:
     is_epoch_exact: bool = True
 
     def describe_failure(self) -> str:
+        if not (self.epoch or self.is_epoch_exact):
+            return str(self.failure)
         return f"{self.failure}, at epoch {self.epoch}{'' if self.is_epoch_exact else ' or later'}"
 
 

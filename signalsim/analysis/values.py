@@ -1,6 +1,5 @@
 """Lists of seeds and values, as they are written on a command line."""
 
-import json
 import math
 from decimal import Decimal, DecimalException
 from typing import Any
@@ -62,4 +61,4 @@ def _value(text: str) -> Any:
         except ValueError:
             continue
         return number if kind is int or math.isfinite(number) else text
-    return json.loads(text) if text in ("true", "false") else text
+    return {"true": True, "false": False}.get(text.lower(), text)

@@ -45,6 +45,7 @@ def command(
 
     Put -- before COMMAND, so that its options are not taken for ours.
     """
+    from signalsim.analysis.scenarios import load_scenario
     from signalsim.cosim import launch
     from signalsim.cosim.endpoints import KEYS_VARIABLE, Keys
     from signalsim.cosim.in_process import run_library
@@ -52,9 +53,8 @@ def command(
     from signalsim.cosim.server import Server
     from signalsim.cosim.session import Session
     from signalsim.errors import InputError
-    from signalsim.scenario import Scenario
 
-    loaded = Scenario.load(scenario)
+    loaded = load_scenario(scenario)
     options = Options(
         seed,
         noise,

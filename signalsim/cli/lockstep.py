@@ -10,7 +10,7 @@ import typer
 if TYPE_CHECKING:
     from signalsim.cosim.session import Session
 
-ScenarioFile = Annotated[Path, typer.Argument(help="The scenario file.")]
+ScenarioFile = Annotated[str, typer.Argument(help="A file, or a ready scenario such as static.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's.")]
 Antenna = Annotated[
     str | None, typer.Option(metavar="NAME", help="Which of the scenario's antennas to listen at.")

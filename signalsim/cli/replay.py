@@ -12,7 +12,7 @@ from signalsim.cli.compare import Tolerance
 def command(
     recording: Annotated[Path, typer.Argument(help="From `cosim --record`.")],
     scenario: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="In place of the recorded one.")
+        str | None, typer.Option(metavar="FILE", help="In place of the recorded one.")
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Likewise.")] = None,
     backend: Annotated[str | None, typer.Option(metavar="model|samples", help="Likewise.")] = None,
@@ -21,10 +21,10 @@ def command(
 ) -> None:
     """Run a recording again without its loop. Exit status 1 if the dumps come out otherwise."""
     from signalsim.analysis.replaying import replay
+    from signalsim.analysis.scenarios import load_scenario
     from signalsim.cosim.summary import summary_table
-    from signalsim.scenario import Scenario
 
-    loaded = Scenario.load(scenario) if scenario else None
+    loaded = load_scenario(scenario) if scenario else None
     result = replay(
         recording, scenario=loaded, seed=seed, backend=backend, record=record, tolerance=tolerance
     )

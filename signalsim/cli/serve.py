@@ -28,10 +28,10 @@ def command(
     insecure: lockstep.Insecure = False,
 ) -> None:
     """Serve the scenario until Ctrl-C. Each client gets a run of its own, from epoch 0."""
+    from signalsim.analysis.scenarios import load_scenario
     from signalsim.cosim.endpoints import DEFAULT_ENDPOINT, Keys
     from signalsim.cosim.options import Options
     from signalsim.cosim.server import Server
-    from signalsim.scenario import Scenario
 
     options = Options(
         seed,
@@ -46,7 +46,7 @@ def command(
         register_log=register_log,
     )
     server = Server(
-        Scenario.load(scenario),
+        load_scenario(scenario),
         options,
         bind or DEFAULT_ENDPOINT,
         keys=Keys.load_or_create(keys) if keys else None,

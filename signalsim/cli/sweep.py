@@ -1,5 +1,7 @@
 """`signalsim sweep`: Monte Carlo runs of a loop over scenario values, parameters and seeds."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,8 +16,17 @@ def _axis_option(name: str, text: str) -> Any:
     return typer.Option(name, metavar="NAME=VALUES", help=text)
 
 
+@contextmanager
+def _advice_on_interrupt() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        typer.echo("signalsim: interrupted. The same command goes on from here.", err=True)
+        raise
+
+
 def command(
-    scenario: Annotated[str, typer.Argument(help="A file, or a ready scenario such as static.")],
+    scenario: lockstep.ScenarioFile,
     loop: Annotated[
         list[str],
         typer.Argument(
@@ -61,7 +72,7 @@ def command(
     from signalsim.analysis.theory import Theory
     from signalsim.analysis.values import parse_axes, parse_seeds
 
-    with progress_bar("trials") as progress:
+    with _advice_on_interrupt(), progress_bar("trials") as progress:
         result = sweep(
             loop_from_words(loop),
             scenario,
@@ -82,6 +93,7 @@ def command(
             engine=engine,
         )
     typer.echo(result)
-    typer.echo(f"Wrote table.csv, trials.csv and curves.png in {output}", err=True)
+    if len(result.failures) < len(result.trials):
+        typer.echo(f"Wrote table.csv, trials.csv and curves.png in {output}", err=True)
     if result.failures:
         raise typer.Exit(1)

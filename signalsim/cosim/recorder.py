@@ -18,6 +18,7 @@ class Recorder:
     def __init__(self, path: Path, header: dict[str, Any]) -> None:
         self._path = path
         try:
+            _refuse_other_file(path)
             self._file = path.open("wb")
         except OSError as error:
             remedy = "Name a file in a folder that exists and that you may write to."
@@ -45,3 +46,11 @@ class Recorder:
             self._file.flush()
         except OSError as error:
             raise RunError(f"{self._path}: recording failed: {error.strerror}") from error
+
+
+def _refuse_other_file(path: Path) -> None:
+    if path.is_file():
+        with path.open("rb") as file:
+            if not pack([MAGIC, None, None])[:-2].startswith(file.read(len(MAGIC) + 2)):
+                cause = "this file is not a recording, and would be lost"
+                raise InputError(cause, remedy="Name another.", file=path)

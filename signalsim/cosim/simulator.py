@@ -23,7 +23,7 @@ from signalsim.cosim.options import Options
 from signalsim.cosim.session import Session
 from signalsim.cosim.truth import Truth
 from signalsim.errors import InputError, RunError
-from signalsim.scenario import Scenario
+from signalsim.scenario import Scenario, checked_scenario
 
 _Result = TypeVar("_Result")
 
@@ -367,13 +367,6 @@ class _Closed:
 
     def close(self) -> None:
         pass
-
-
-def checked_scenario(scenario: object) -> Scenario:
-    if not isinstance(scenario, Scenario):
-        remedy = "Make one with Scenario.load(path) or Scenario.from_dict(content)."
-        raise InputError(f"{scenario!r:.60} is not a Scenario", remedy=remedy)
-    return scenario
 
 
 def _angles_by_satellite(rows: Any) -> dict[str, tuple[float, float]]:

@@ -9,7 +9,7 @@ from signalsim.ifdata.formats import Samples
 from signalsim.ifdata.synthesis import Synthesizer
 from signalsim.ifdata.truth import SampleTruth, truth_at
 from signalsim.propagation import Sky
-from signalsim.scenario import Scenario
+from signalsim.scenario import Scenario, checked_scenario
 
 _MOST_AT_ONCE = 2**28  # samples, or 2 GiB
 
@@ -25,7 +25,7 @@ class IfSamples:
     def __init__(
         self, scenario: Scenario, *, seed: int | None = None, band: str | None = None
     ) -> None:
-        bands = {each.label: each for each in scenario_bands(scenario, "CF32")}
+        bands = {each.label: each for each in scenario_bands(checked_scenario(scenario), "CF32")}
         if band is not None and str(band) not in bands:
             remedy = suggest(str(band), bands) if scenario.output.bands else "Leave it out."
             raise InputError(f"the scenario has no band {band!r:.40}", remedy=remedy)
@@ -66,6 +66,8 @@ class IfSamples:
 
 
 def _whole(name: str, value: object, lowest: int, highest: int) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if isinstance(value, Integral) and lowest <= int(value) <= highest:
         return int(value)
     remedy = f"Give a whole number from {lowest} to {highest}."

@@ -3,12 +3,14 @@
 import math
 from numbers import Integral, Real
 
+import numpy as np
+from numpy.typing import NDArray
+
 from signalsim.errors import InputError
 from signalsim.messages.broadcast import Broadcast, Frame
-from signalsim.messages.coding import Bits
 from signalsim.motion import build_trajectory
 from signalsim.navdata import Orbits
-from signalsim.scenario import Scenario
+from signalsim.scenario import Scenario, checked_scenario
 from signalsim.signals import Signal, find_signal
 from signalsim.systems import SYSTEMS
 from signalsim.timescales import GpsTime
@@ -25,7 +27,7 @@ class NavigationMessages:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._duration = build_trajectory(scenario).duration
+        self._duration = build_trajectory(checked_scenario(scenario)).duration
         self._orbits = Orbits.for_scenario(scenario, self._duration)
         self._broadcast = Broadcast(self._orbits)
 
@@ -45,7 +47,7 @@ class NavigationMessages:
 
     def symbols(
         self, satellite: str, signal: str, first: float, last: float, *, week: int | None = None
-    ) -> Bits:
+    ) -> NDArray[np.int8]:
         """The data symbols that are on air from time `first` until `last`, as logic levels.
 
         They are the symbols after all channel coding, and without any secondary code.
@@ -58,7 +60,7 @@ class NavigationMessages:
                 f"there is no time from {first:g} s until {last:g} s",
                 remedy="Give a last time that is later than the first.",
             )
-        return message.stream(self.start_ms + first_ms, self.start_ms + end_ms)[1]
+        return message.stream(self.start_ms + first_ms, self.start_ms + end_ms)[1].astype(np.int8)
 
     def _signal(self, satellite: str, name: str) -> Signal:
         signal = find_signal(satellite, name)

@@ -14,7 +14,7 @@ from signalsim.motion.gravity import earth_rate_cross, field_gravity, vertical_g
 from signalsim.motion.imu_errors import Triad
 from signalsim.motion.pieces import as_times
 from signalsim.motion.trajectory import Trajectory, rotation_vector
-from signalsim.scenario import Scenario
+from signalsim.scenario import Scenario, checked_scenario
 
 _STEPS_PER_SECOND = 250
 _STEPS_PER_BLOCK = 5000
@@ -37,7 +37,7 @@ class Imu:
     def __init__(
         self, scenario: Scenario, seed: int | None = None, *, trajectory: Trajectory | None = None
     ) -> None:
-        self._trajectory = trajectory or build_trajectory(scenario)
+        self._trajectory = trajectory or build_trajectory(checked_scenario(scenario))
         self._gravity = _GRAVITY_MODELS[scenario.imu.gravity]
         seed = scenario.seed if seed is None else seed
         self.gyroscope = Triad(scenario.imu, "gyroscope", seed)

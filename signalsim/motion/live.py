@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from signalsim.errors import InputError
+from signalsim.errors import InputError, warn
 from signalsim.geodesy import Floats
 from signalsim.motion.attitude import (
     euler_angles,
@@ -19,6 +19,7 @@ from signalsim.scenario.places import LARGEST_DISTANCE, LARGEST_SPEED, SMALLEST_
 
 _MEMORY = 60.0  # s of poses that are kept, at least
 _SHORTEST_STEP = 1e-4  # s
+_LARGEST_STRAY = 100.0  # m/s between the positions' pace and the velocities
 _TIME, _POSITION, _VELOCITY, _QUATERNION = 0, slice(1, 4), slice(4, 7), slice(7, 11)
 
 
@@ -64,9 +65,11 @@ class LiveTrajectory(Trajectory):
                 remedy=f"Feed poses in order, at least {_SHORTEST_STEP:g} s apart.",
             )
         new_velocity = _vector(velocity, "velocity", 0.0, LARGEST_SPEED)
-        if position is None:
-            position = pose[_POSITION] + step * (pose[_VELOCITY] + new_velocity) / 2
+        reached = pose[_POSITION] + step * (pose[_VELOCITY] + new_velocity) / 2
+        position = reached if position is None else position
         pose[_POSITION] = _vector(position, "position", SMALLEST_DISTANCE, LARGEST_DISTANCE)
+        if not replaces_start and math.dist(reached, pose[_POSITION]) > _LARGEST_STRAY * step:
+            warn("a pose's position is far from where its velocity leads, so the Doppler will leap")
         pose[_TIME], pose[_VELOCITY] = seconds, new_velocity
         if attitude is not None:
             quaternion = euler_quaternion(_vector(attitude, "attitude", 0.0, 1e9))

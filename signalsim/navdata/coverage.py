@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
+from signalsim.constants import DAY
 from signalsim.errors import InputError, warn
 from signalsim.navdata.formats.sp3_reader import PreciseStates
 from signalsim.navdata.tables import NavigationData
@@ -10,6 +11,8 @@ from signalsim.navdata.timelines import Interval, Timeline, uncovered
 from signalsim.scenario import Scenario
 from signalsim.systems import SYSTEMS
 from signalsim.timescales import GpsTime
+
+ALMANAC_VALIDITY = 180 * DAY  # s on either side of its reference time
 
 _LISTED = 6  # gaps that one warning spells out
 _EXTRAPOLATE = 'add "extrapolate": true beside the file\'s name to carry its orbits to any date'
@@ -91,10 +94,12 @@ def _empty_sky(
         return scenario.error(key, f"there are no usable {names} orbits in {files}", remedy)
     # Many files have a few strays, days away from the rest.
     strays = len(times) // 100
+    span = f"the reference times in {files} run {_describe((times[strays], times[-1 - strays]))}"
+    if not any(len(table.times) for table in data.tables):
+        span += f", and an almanac serves for {ALMANAC_VALIDITY // DAY} days on either side"
     return scenario.error(
         key,
-        f"no {names} satellite has an orbit {_describe(gap)}: the reference times in {files} "
-        f"run {_describe((times[strays], times[-1 - strays]))}",
+        f"no {names} satellite has an orbit {_describe(gap)}: {span}",
         f"Move the run into that span, name another file, or {_EXTRAPOLATE}.",
     )
 

@@ -8,11 +8,10 @@ from functools import partial
 from operator import attrgetter
 from typing import TypeVar
 
-from signalsim.constants import DAY
 from signalsim.errors import warn
 from signalsim.navdata.almanacs import orbit_of
 from signalsim.navdata.conversion import at_legal_time
-from signalsim.navdata.coverage import check_coverage, check_precise_coverage
+from signalsim.navdata.coverage import ALMANAC_VALIDITY, check_coverage, check_precise_coverage
 from signalsim.navdata.formats import read_navigation
 from signalsim.navdata.formats.sp3_reader import PreciseStates, read_sp3
 from signalsim.navdata.interpolation import PAGE, Truth
@@ -30,8 +29,6 @@ from signalsim.navdata.truth.system_times import SystemTimes
 from signalsim.scenario import Scenario
 from signalsim.scenario.orbits import IntegratedTruth, PreciseTruth
 from signalsim.systems import SYSTEMS
-
-ALMANAC_VALIDITY = 180 * DAY  # s on either side of its reference time
 
 Record = TypeVar("Record", bound=Ephemeris | Almanac)
 
@@ -150,6 +147,8 @@ class Sources:
                 states[satellite] |= epochs
         orbits = PreciseOrbits(states, self.satellites, self._first, self._last)
         check_precise_coverage(scenario, self.satellites, orbits.splines, states)
+        origin = int(self._first)
+        orbits.warn_of_mismatch([self.timelines[name].nearest(origin) for name in orbits.splines])
         return orbits
 
     def _issued(self, issuer: Issuer) -> Timeline:

@@ -2,15 +2,16 @@
 
 import os
 import re
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, Protocol, cast
 
-from signalsim.errors import InputError
+from signalsim.errors import InputError, warn
 from signalsim.navdata import write_navigation
 from signalsim.outputs.job import Job, Progress
 from signalsim.propagation import at_antenna, split_by_antenna
-from signalsim.scenario import Scenario
+from signalsim.scenario import Scenario, checked_scenario
 from signalsim.scenario.model import refuse_to_overwrite_input
 
 __all__ = ["Job", "output_size", "plan_jobs", "run_job", "write_output"]
@@ -74,7 +75,7 @@ def plan_jobs(
     progress: Progress | None = None,
 ) -> list[Job]:
     """A job for each antenna, or for the one named. Where there are several, files bear names."""
-    entry, output = _entry(scenario), scenario.output
+    entry, output = _entry(checked_scenario(scenario)), scenario.output
     default = f"signalsim.{entry.suffix or str(output.chosen_format).lower()}"
     destination = os.fspath(path or output.name or default)
     parts = split_by_antenna(scenario) if antenna is None else {"": at_antenna(scenario, antenna)}
@@ -126,6 +127,11 @@ def _is_plain_file(destination: str) -> bool:
 def _check_destination(destination: str, entry: _Entry, antennas: int) -> None:
     if os.path.isdir(destination):  # noqa: PTH112
         raise InputError("this is a folder", remedy="Name a file in it.", file=destination)
+    if ":" not in destination and not os.path.isdir(Path(destination).parent):  # noqa: PTH112
+        remedy = "Name a file in a folder that exists."
+        raise InputError(
+            "cannot be written: there is no such folder", remedy=remedy, file=destination
+        )
     if _is_stream(destination) and not entry.streams:
         raise InputError("only IFdata can be streamed", remedy="Name a file.", file=destination)
     if antennas > 1 and not _is_plain_file(destination):
@@ -148,7 +154,22 @@ def _navigation_path(scenario: Scenario, destination: str) -> Path | None:
         return None
     beside = Path(destination).with_suffix(".nav")
     taken = map(os.path.realpath, (Path(destination), *scenario.input_files))
-    return None if os.path.realpath(beside) in taken else beside
+    if os.path.realpath(beside) in taken or _is_anothers_file(beside):
+        warn(
+            f"{beside} is kept, so the navigation file that matches this run is not written. "
+            'Name one in "output.navigationFile", or set that to false.'
+        )
+        return None
+    return beside
+
+
+def _is_anothers_file(path: Path) -> bool:
+    """Whether it exists, and its RINEX header does not name us as the program that wrote it."""
+    if not os.path.isfile(path):  # noqa: PTH113
+        return os.path.exists(path)  # noqa: PTH110
+    with suppress(OSError), path.open("rb") as file:
+        return b"\nSignalSim " not in file.read(200)
+    return True
 
 
 def _share(progress: Progress | None, index: int, count: int) -> Progress:

@@ -1,6 +1,7 @@
 """Writes IF samples, and the files that describe them."""
 
 import math
+import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -105,6 +106,9 @@ def _check_sidecars(job: Job, recording: Recording, destination: Destination) ->
             warn(f"{destination.name} is not a file, and gets no sidecar ({', '.join(wanted)})")
         return
     refuse_to_overwrite_input(job.scenario, recording.path)
+    for suffix, _ in set(_SIDECARS.values()) - set(_sidecars(job, recording)):
+        if os.path.exists(stale := recording.beside(suffix)):  # noqa: PTH110
+            warn(f"{stale} is left from another run, and does not describe these samples")
     for suffix, write_sidecar in _sidecars(job, recording):
         refuse_to_overwrite_input(job.scenario, recording.beside(suffix))
         if write_sidecar is write_configuration:

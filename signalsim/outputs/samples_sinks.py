@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
-from signalsim.errors import InputError, RunError
+from signalsim.errors import InputError, RunError, warn
 from signalsim.files import atomic_output
 
 Send = Callable[[Any], object]  # takes a buffer of bytes
 
 _QUEUED_MESSAGES = 4
+_PATIENCE_MS = 2000
 _MOST_CACHED = 2**24  # bytes
 
 
@@ -32,6 +33,9 @@ class Destination:
             return cls("zeromq", f"tcp://{match[1]}")
         if match := re.fullmatch(r"ipc:(?://)?(.*)", text):
             return cls("zeromq", f"ipc://{match[1]}")
+        if re.fullmatch(r"[a-z]{3,}:/.*|(localhost|[0-9.]{7,}):[0-9]+", text):
+            remedy = "Write tcp://HOST:PORT or ipc://PATH for a stream, or name a file."
+            raise InputError("this is neither a file nor an endpoint", remedy=remedy, file=text)
         return cls("file", text)
 
     @property
@@ -125,6 +129,12 @@ def _zeromq(endpoint: str) -> Iterator[Send]:
             remedy = "Give a free endpoint, such as tcp://127.0.0.1:5556."
             cause = f"cannot be bound: {os.strerror(error.errno or 0)}"
             raise InputError(cause, remedy=remedy, file=endpoint) from error
-        yield socket.send
+
+        def send(block: Any) -> None:
+            if not socket.poll(_PATIENCE_MS, zmq.POLLOUT):
+                warn(f"waiting for a reader at {endpoint}")
+            socket.send(block)
+
+        yield send
         socket.send(b"")
         socket.linger = -1

@@ -19,7 +19,7 @@ from signalsim.geodesy import Floats, ecef_to_geodetic, local_axes
 from signalsim.motion import Trajectory, build_trajectory
 from signalsim.motion.attitude import euler_angles
 from signalsim.outputs.job import Job
-from signalsim.scenario import Scenario
+from signalsim.scenario import Scenario, checked_scenario
 from signalsim.timescales import Calendar, GpsTime
 
 _ROWS_PER_BLOCK = 5000
@@ -48,7 +48,7 @@ def reference_trajectory(
     scenario: Scenario, seconds: ArrayLike | None = None
 ) -> ReferenceTrajectory:
     """The trajectory at `seconds` from the start; by default at every `output.interval`."""
-    trajectory = build_trajectory(scenario)
+    trajectory = build_trajectory(checked_scenario(scenario))
     if seconds is None:
         interval = scenario.output.interval
         seconds = np.arange(row_count(trajectory, interval)) * interval

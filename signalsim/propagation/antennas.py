@@ -4,7 +4,7 @@ from typing import Any
 
 from signalsim.errors import InputError, suggest
 from signalsim.motion import build_trajectory
-from signalsim.scenario import Scenario
+from signalsim.scenario import Scenario, checked_scenario
 
 
 def split_by_antenna(scenario: Scenario) -> dict[str, Scenario]:
@@ -13,7 +13,7 @@ def split_by_antenna(scenario: Scenario) -> dict[str, Scenario]:
     Run with one seed, they share orbits, satellite clocks, the atmosphere and spoofers. Antennas
     of one receiver also share its clock. Noise and fading are each antenna's own.
     """
-    if not scenario.other_receivers and len(scenario.receiver.antennas) < 2:
+    if not checked_scenario(scenario).other_receivers and len(scenario.receiver.antennas) < 2:
         return {antenna_name(scenario): scenario}
     whole = scenario.to_dict()
     # A spoofer keeps aiming at the first receiver, whoever else hears it.

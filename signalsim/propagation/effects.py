@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from signalsim.errors import warn
 from signalsim.navdata import Orbits
 from signalsim.propagation.antenna_gain import AntennaGain
 from signalsim.propagation.atmosphere import Scintillation
@@ -14,6 +15,28 @@ from signalsim.propagation.surroundings import Fading, Scatter, Shadows
 from signalsim.propagation.view import Effect
 from signalsim.propagation.wind_up import WindUp
 from signalsim.scenario import Scenario
+from signalsim.systems import SYSTEMS
+
+
+def warn_of_idle_effects(scenario: Scenario, duration: float) -> None:
+    echoes, slips = scenario.multipath.echoes, scenario.output.observations.cycle_slips
+    starts: dict[str, list[float | None]] = {
+        "jammers": [jammer.start for jammer in scenario.jammers],
+        "spoofers": [spoofer.start for spoofer in scenario.spoofers],
+        "multipath.echoes": [echo.start for echo in echoes],
+        "output.observations.cycleSlips": [slip.time for slip in slips],
+    }
+    for key, times in starts.items():
+        for index in (index for index, time in enumerate(times) if time and time > duration):
+            warn(f"{key}[{index}] does nothing: the run ends before it, at {duration:g} s")
+    selected = {(SYSTEMS[signal.system].name, signal.name) for signal in scenario.signals}
+    for index, echo in enumerate(echoes):
+        if all(system != echo.system for system, _ in selected):
+            warn(f"multipath.echoes[{index}] does nothing: {echo.system} is not selected")
+    for index, slip in enumerate(slips):
+        if selected.isdisjoint((slip.system, name) for name in slip.signal_names):
+            key = f"output.observations.cycleSlips[{index}]"
+            warn(f"{key} does nothing: its signal is not selected")
 
 
 def path_effects(

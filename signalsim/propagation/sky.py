@@ -22,7 +22,7 @@ from signalsim.propagation.antenna_gain import AntennaGain
 from signalsim.propagation.antennas import antenna_name
 from signalsim.propagation.atmosphere import Atmosphere
 from signalsim.propagation.direct import Constellation
-from signalsim.propagation.effects import gain_effects, path_effects
+from signalsim.propagation.effects import gain_effects, path_effects, warn_of_idle_effects
 from signalsim.propagation.geometry import Track
 from signalsim.propagation.jamming import Jamming
 from signalsim.propagation.observer import Observer
@@ -30,7 +30,7 @@ from signalsim.propagation.polynomials import joined, knots_between, refined, so
 from signalsim.propagation.spoofing import Spoofing
 from signalsim.propagation.view import View
 from signalsim.propagation.visibility import Survey, look, survey
-from signalsim.scenario import Scenario
+from signalsim.scenario import Scenario, checked_scenario
 from signalsim.signals import Signal, find_signal
 
 _LONGEST_BLOCK = 30  # s
@@ -48,7 +48,7 @@ class Sky:
     def __init__(
         self, scenario: Scenario, seed: int | None = None, trajectory: Trajectory | None = None
     ) -> None:
-        scenario.require_files()
+        checked_scenario(scenario).require_files()
         self.scenario = scenario
         self.seed = scenario.seed if seed is None else seed
         name = antenna_name(scenario)
@@ -77,6 +77,7 @@ class Sky:
             for index in range(len(scenario.jammers))
         ]
         self._refuse_if_empty()
+        warn_of_idle_effects(scenario, self.trajectory.duration)
 
     @cached_property
     def block_epochs(self) -> int:
@@ -96,9 +97,11 @@ class Sky:
     @property
     def description(self) -> str:
         """The models that are on, for headers and reports."""
+        truth = self.scenario.orbits.truth
         return ", ".join(
             (
                 self.atmosphere.description,
+                *((f"{truth.type} true orbits",) if truth else ()),
                 *(() if self._observer.has_ideal_clock else ("receiver clock",)),
                 *(effect.name for effect in self._path_effects + self._gain_effects),
                 *(("jamming",) if self.jammers else ()),

@@ -25,6 +25,7 @@ from pydantic import (
     model_validator,
 )
 from pydantic.alias_generators import to_camel
+from pydantic.fields import FieldInfo
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
 
@@ -150,6 +151,28 @@ class Section(BaseModel):
         return tidied
 
 
+def fields_at(root: type[Section], path: Iterable[str | int]) -> list[FieldInfo]:
+    """The fields that a key path may lead to; several where it passes through a union."""
+    sections, fields = [root], []
+    for step in (step for step in path if isinstance(step, str)):
+        candidates = (field for section in sections for field in section.model_fields.values())
+        fields = [field for field in candidates if field.alias == step]
+        sections = [section for field in fields for section in sections_in(field)]
+    return fields
+
+
+def sections_in(field: FieldInfo) -> list[type[Section]]:
+    classes = (leaf for leaf in _leaves(field.annotation) if isinstance(leaf, type))
+    return [each for each in classes if issubclass(each, Section)]
+
+
+def outline(section: type[Section], first_key: str = "") -> str:
+    """The least that must be written for a section, such as {"name": ...}."""
+    required = [str(field.alias) for field in section.model_fields.values() if field.is_required()]
+    keys = dict.fromkeys(filter(None, (first_key, *required))) or ("key",)
+    return "{" + ", ".join(f'"{key}": ...' for key in keys) + "}"
+
+
 @dataclass(frozen=True)
 class ByType:
     """Pick a union's member by one key: `Annotated[Circle | Square, ByType(default="Circle")]`."""
@@ -168,7 +191,8 @@ class ByType:
             if isinstance(given, Section):
                 return validate_union(given)
             if not isinstance(given, Mapping):
-                raise SectionError("expected an object", f'Write {{"{self.key}": ...}}.')
+                usual = members[self.default] if self.default else Section
+                raise SectionError("expected an object", f"Write {outline(usual, self.key)}.")
             named = [value for key, value in given.items() if fold(str(key)) == self.key]
             if not named and self.default is None:
                 raise SectionError(f'"{self.key}" is missing', f"Add one of: {', '.join(members)}.")

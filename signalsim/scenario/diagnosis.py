@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from signalsim.errors import InputError
+from signalsim.scenario.base import Section, fields_at, outline, sections_in
 from signalsim.scenario.key_paths import KeyPath, format_key_path, matching_key
 
 _NUMBER = ("{given} is not a number", "Write a number, with a decimal point and without a unit.")
@@ -55,7 +56,7 @@ class Origin:
             place.append(format_key_path(written + absent))
         return InputError(cause, remedy=remedy, file=self.file, place=", ".join(place))
 
-    def explain(self, failure: ValidationError) -> InputError:
+    def explain(self, failure: ValidationError, root: type[Section]) -> InputError:
         """The first of pydantic's complaints, in our words."""
         complaint = _most_telling(failure.errors(include_url=False))
         path = tuple(step for step in complaint["loc"] if not _names_union_member(step))
@@ -67,7 +68,14 @@ class Origin:
             return self.error(path, str(raised or complaint["msg"]), None)
         cause, remedy = _WORDING[complaint["type"]]
         given = _describe(complaint["input"])
-        return self.error(path, cause.format(given=given), remedy.format(**context))
+        remedy, fields = remedy.format(**context), fields_at(root, path)
+        meanings = {field.description for field in fields if field.description}
+        if complaint["type"].startswith(("greater", "less")) and len(meanings) == 1:
+            # The description names the unit, which is the usual mistake.
+            remedy = f"{remedy[:-1]} ({meanings.pop().rstrip('.')})."
+        if complaint["type"] == "model_type" and fields and (sections := sections_in(fields[0])):
+            remedy = f"Write {outline(sections[0])}."
+        return self.error(path, cause.format(given=given), remedy)
 
     def _as_written(self, path: KeyPath) -> tuple[KeyPath, KeyPath]:
         """Split a path into what the source holds, in its own spelling, and what it lacks."""

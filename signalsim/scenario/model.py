@@ -91,7 +91,7 @@ class Scenario(Section):
         try:
             scenario = cls.model_validate(origin.content, context={"folder": folder})
         except ValidationError as failure:
-            raise origin.explain(failure) from None
+            raise origin.explain(failure, cls) from None
         scenario._origin = origin
         return scenario
 
@@ -190,6 +190,13 @@ class Scenario(Section):
             remedy = "Start on 1980-01-06 or later."
             raise SectionError("GPS time had not begun", remedy, at=["initTime"])
         return self
+
+
+def checked_scenario(scenario: object) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        remedy = "Make one with Scenario.load(path) or Scenario.from_dict(content)."
+        raise InputError(f"{scenario!r:.60} is not a Scenario", remedy=remedy)
+    return scenario
 
 
 def refuse_to_overwrite_input(scenario: Scenario, destination: str | Path) -> None:

@@ -33,6 +33,16 @@ class Level(Section):
     def means_default(self) -> bool:
         return self.unit == "dBHz" and self.value < 0
 
+    @model_validator(mode="after")
+    def _check_unit(self) -> Self:
+        if "unit" not in self.model_fields_set and self.value < _WEAKEST_MEANT:
+            cause = f"{self.value:g} dB-Hz looks like a power, not a C/N0"
+            raise SectionError(cause, 'Give "unit": "dBm" or "dBW".')
+        if self.unit != "dBHz" and self.value > 0:
+            cause = f"{self.value:g} {self.unit} looks like a C/N0, not a power at the antenna"
+            raise SectionError(cause, 'Give "unit": "dBHz".')
+        return self
+
 
 class PowerStep(Level):
     """A level that holds until the next step. A negative dB-Hz value returns to the default."""
@@ -57,16 +67,6 @@ class Power(Section):
     )
     elevation_adjust: bool = Field(False, description="Lower the default towards the horizon.")
     signal_power: OneOrMany[SignalPower] = ()
-
-    @model_validator(mode="after")
-    def _check_unit(self) -> Self:
-        if (
-            "unit" not in self.init_power.model_fields_set
-            and self.init_power.value < _WEAKEST_MEANT
-        ):
-            cause = f"{self.init_power.value:g} dB-Hz looks like a power, not a C/N0"
-            raise SectionError(cause, 'Give "unit": "dBm" or "dBW".', at=["initPower"])
-        return self
 
 
 class PowerSchedule:

@@ -9,11 +9,13 @@ from __future__ import annotations
 from dataclasses import replace
 from numbers import Integral
 
+import numpy as np
+from numpy.typing import NDArray
+
 from signalsim.errors import InputError, suggest
 from signalsim.signals import modulations as m
 from signalsim.signals.model import Component, Overlay, Signal
 from signalsim.signals.p_code import WEEK_CHIPS
-from signalsim.signals.sequences import Levels
 from signalsim.systems import SYSTEMS, prn_of, system_of
 
 _LAGS, _LEADS, _OPPOSITE = -0.25, 0.25, 0.5
@@ -140,7 +142,7 @@ def spreading_code(
     *,
     first: int = 0,
     count: int | None = None,
-) -> Levels:
+) -> NDArray[np.int8]:
     """The primary code as logic levels (0 and 1), for any PRN that the signal's ICD defines.
 
     `component` is "data" or "pilot" (the default, where there is one), or a component's name such
@@ -151,9 +153,9 @@ def spreading_code(
         if not isinstance(value, Integral):
             raise InputError(f"{name} is {value!r:.40}", remedy="Give a whole number of chips.")
     part = find_signal(satellite, signal).component(component)
-    return part.chips(satellite, int(first), None if count is None else int(count))
+    return part.chips(satellite, int(first), None if count is None else int(count)).astype(np.int8)
 
 
-def secondary_code(satellite: str, signal: str, component: str | None = None) -> Levels:
+def secondary_code(satellite: str, signal: str, component: str | None = None) -> NDArray[np.int8]:
     """The secondary code as logic levels, one for each primary code period; empty if none."""
-    return find_signal(satellite, signal).component(component).secondary(satellite).copy()
+    return find_signal(satellite, signal).component(component).secondary(satellite).astype(np.int8)

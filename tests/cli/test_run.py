@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from signalsim.cli import app
-from signalsim.errors import InputError
+from signalsim.errors import InputError, SignalSimWarning
 from signalsim.outputs import output_size, plan_jobs, write_output
 from support import skies
 
@@ -97,6 +97,11 @@ def test_the_seed_takes_the_place_of_the_scenario_s(signalsim, folder):
         ("run s.json", {}, "nothing to write"),
         ("run s.json -o s.json", {"output": OBSERVATION}, "would replace a file"),
         ("run s.json -o -", {"output": OBSERVATION}, "only IFdata can be streamed"),
+        ("check s.json", {"output": OBSERVATION | {"name": "no/run.obs"}}, "no such folder"),
+        ("run s.json -o udp://here:1", {"output": {"type": "IFdata"}}, "tcp://HOST:PORT"),
+        ("run s.json", {"ephemeris": "a.nav"}, 'Write {"name": ...}'),
+        ("run s.json", {"receiver": {"bandwidth": 2e6}}, "at most 1000 .*MHz"),
+        ("run s.json", {"power": {"initPower": {"unit": "dBm", "value": 45}}}, "like a C/N0"),
         ("run s.json -o .", {"output": OBSERVATION}, "is a folder"),
         ("run s.json -o no/run.obs", {"output": OBSERVATION}, "cannot be written"),
         ("run s.json", {"output": OBSERVATION | {"navigationFile": "no/a"}}, "no folder"),
@@ -118,8 +123,36 @@ def test_a_mistake_leaves_the_earlier_output_alone(signalsim, folder, line, sect
 def test_the_navigation_file_never_replaces_the_one_that_is_read(signalsim, folder):
     signalsim("run s.json", output=OBSERVATION)
     before = (folder / "run.nav").stat().st_mtime_ns
-    signalsim("run s.json", output=OBSERVATION, ephemeris={"name": "run.nav"})
+    with pytest.warns(SignalSimWarning, match="navigationFile"):
+        signalsim("run s.json", output=OBSERVATION, ephemeris={"name": "run.nav"})
     assert (folder / "run.nav").stat().st_mtime_ns == before
+
+
+def test_the_navigation_file_replaces_only_one_of_ours(signalsim, folder):
+    for _ in range(2):
+        assert "Wrote run.nav" in signalsim("run s.json", output=OBSERVATION)
+    (folder / "run.nav").write_text("a download")
+    with pytest.warns(SignalSimWarning, match=r"run\.nav is kept"):
+        signalsim("run s.json", output=OBSERVATION)
+    assert (folder / "run.nav").read_text() == "a download"
+
+
+@pytest.mark.parametrize(
+    ("sections", "message"),
+    [
+        ({"jammers": {"type": "cw", "start": 1e5, "receivedPower": -90}}, "ends before it"),
+        ({"multipath": {"echoes": {"system": "Galileo", "delay": 50}}}, "not selected"),
+    ],
+)
+def test_an_effect_that_cannot_act_gets_a_warning(signalsim, sections, message):
+    with pytest.warns(SignalSimWarning, match=message):
+        signalsim("check s.json", **sections)
+
+
+def test_a_sidecar_of_an_earlier_run_gets_a_warning(signalsim, folder):
+    (folder / "a.bin.tag").write_text("stale")
+    with pytest.warns(SignalSimWarning, match="tag is left from another run"):
+        signalsim("run s.json -o a.bin", output={"type": "IFdata", "duration": 0.001})
 
 
 def test_bad_input_exits_with_2_and_one_line(folder):

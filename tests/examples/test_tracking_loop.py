@@ -93,3 +93,12 @@ def test_a_recording_does_not_replace_the_scenario(tmp_path, program):
     scenario.write_bytes(DRIVE.read_bytes())
     run(*SIGNALSIM, "cosim", scenario, "--record", scenario, "--", program, status=2)
     assert scenario.read_bytes() == DRIVE.read_bytes()
+
+
+def test_a_recording_replaces_only_a_recording(tmp_path, loop_library):
+    command = [*SIGNALSIM, "cosim", "static", "--record", "out", "--", loop_library, "seconds=0.1"]
+    for _ in range(2):
+        run(*command, cwd=tmp_path)
+    (tmp_path / "out").write_text("int main;")
+    assert "would be lost" in run(*command, cwd=tmp_path, status=2).stderr
+    assert (tmp_path / "out").read_text() == "int main;"

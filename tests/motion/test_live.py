@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from signalsim import InputError
+from signalsim import InputError, SignalSimWarning, Simulator
 from signalsim.motion import LiveTrajectory
+from support.lockstep import at_rest
 from support.motion import angles_deg, build, moving, segment
 
 PLANNED = build(moving(segment("HorizontalTurn", duration=1000, rate=10), speed=30))
@@ -64,3 +65,9 @@ def test_a_bad_pose_is_refused_and_changes_nothing(seconds, pose, message):
     with pytest.raises(InputError, match=message):
         live.feed(seconds, **{"velocity": (0, 0, 0), **pose})
     assert live.known_until == 1
+
+
+def test_a_position_that_leaps_gets_a_warning():
+    sim = Simulator(at_rest())
+    with pytest.warns(SignalSimWarning, match="Doppler will leap"):
+        sim.set_pose(10, velocity=(0, 0, 0), position=(6.4e6, 0, 0))

@@ -181,6 +181,13 @@ def sp3_of(orbits, satellites, path, shift=(0.0, 0.0, 0.0)):
     return {"truth": {"type": "SP3", "name": str(path)}}
 
 
+def test_sp3_truth_far_from_the_broadcast_orbits_gets_a_warning(tmp_path):
+    plain = orbits_at(START, "J")
+    options = sp3_of(plain, plain.satellites, tmp_path / "orbits.sp3", shift=(5e4, 0.0, 0.0))
+    with pytest.warns(SignalSimWarning, match="lie 50 km from the broadcast"):
+        Orbits.for_scenario(scenario_at(START, "J", orbits=options), 60)
+
+
 def test_sp3_truth_moves_the_ranges_and_leaves_the_message(tmp_path):
     plain = orbits_at(START, "J", orbits=INTEGRATED)
     options = sp3_of(plain, ["J02", "J03", "J04"], tmp_path / "orbits.sp3", shift=(3.0, 0.0, 0.0))

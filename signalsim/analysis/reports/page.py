@@ -58,6 +58,8 @@ def write_report(
     source = Recording(recording)
     if Path(output).exists() and Path(output).samefile(source.path):
         raise InputError("this is the recording itself", remedy="Name another.", file=output)
+    if Path(output).suffix.lower() not in (".html", ".htm", ""):
+        raise InputError("a report is HTML", remedy="Give a name that ends in .html.", file=output)
     with atomic_text_output(output) as file:
         for part in _page(source, gather(source), theory):
             # A file's name need not be valid Unicode.

@@ -61,7 +61,8 @@ def sweep(
     with nullcontext() if folder is None else open_journal(Path(folder)) as journal:
         scores = _score_trials(plan, journal, scheduler, processes, progress)
         result = Sweep.of(plan, scores, theories)
-        if folder is not None:
+        is_futile = len(result.failures) == len(plan)
+        if folder is not None and not (is_futile and Path(folder, "table.csv").exists()):
             result.save(folder)
     if result.failures:
         first = result.describe(result.failures[0])

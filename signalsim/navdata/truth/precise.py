@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from signalsim.constants import SPEED_OF_LIGHT
-from signalsim.navdata.dynamics import Floats
+from signalsim.errors import warn
+from signalsim.navdata.dynamics import Floats, evaluate
 from signalsim.navdata.formats.sp3_reader import PreciseStates
 from signalsim.navdata.group_delays import signal_delay
 from signalsim.navdata.interpolation import Page
@@ -22,6 +23,7 @@ _ORBIT_DEGREE = 9
 _CLOCK_DEGREE = 3
 _LONGEST_ORBIT_STEP = 900.0  # s
 _LONGEST_CLOCK_STEP = 1800.0  # s; a clock is often missing for an epoch
+_MISMATCH = 1000.0  # m
 _MARGIN = 20  # epochs on either side of the run, past which a spline's ends have no say
 # GPS and QZSS broadcast that combination's clock, so they need no pair.
 _CLOCK_SIGNALS = {"E": ("E1", "E5a"), "C": ("B1I", "B3I"), "R": ("G1", "G2")}
@@ -48,6 +50,17 @@ class PreciseOrbits:
             clock = self._spline(clocks, first, last, _LONGEST_CLOCK_STEP, _CLOCK_DEGREE)
             if position and clock:
                 self.splines[satellite] = _Splines(position, clock)
+
+    def warn_of_mismatch(self, records: Sequence[Ephemeris]) -> None:
+        """Compare with the sets that are broadcast at the start."""
+        ages = np.array([[self._origin - record.time] for record in records], dtype=float)
+        true = np.array([self.splines[record.satellite].position(0.0) for record in records])
+        distance = np.median(np.linalg.norm(evaluate(records, ages)[0][:, 0] - true, axis=-1))
+        if distance > _MISMATCH:
+            warn(
+                f"the SP3 orbits lie {distance / 1000:,.0f} km from the broadcast ones, so a "
+                'receiver will get no good fix. Name that day\'s navigation file in "ephemeris".'
+            )
 
     def breaks(self, first: float, last: float) -> Sequence[float]:
         return self._epochs[bisect_right(self._epochs, first) : bisect_left(self._epochs, last)]
