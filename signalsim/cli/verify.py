@@ -67,9 +67,7 @@ def _loop_table(loops: list["LoopAgreement"]) -> list[str]:
     from signalsim.ifdata import title
 
     if not loops:
-        return [
-            f"Closed loops were not run: they need {_SHORTEST_LOOP:g} s of scenario and --seconds."
-        ]
+        return [f"Closed loops were not run: scenario or --seconds is under {_SHORTEST_LOOP:g} s."]
     lines = [
         "Closed-loop jitter under the whole sky: on samples, and the model's excess in %",
         f"{'':26}{'samples':>15}{'true codes':>12}{'ideal codes':>13}{'by chance':>11}",

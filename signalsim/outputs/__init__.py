@@ -156,7 +156,7 @@ def _navigation_path(scenario: Scenario, destination: str) -> Path | None:
     taken = map(os.path.realpath, (Path(destination), *scenario.input_files))
     if os.path.realpath(beside) in taken or _is_anothers_file(beside):
         warn(
-            f"{beside} is kept, so the navigation file that matches this run is not written. "
+            f"{beside} is taken, so the navigation file that matches this run is not written. "
             'Name one in "output.navigationFile", or set that to false.'
         )
         return None

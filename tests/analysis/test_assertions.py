@@ -66,7 +66,7 @@ def test_an_error_past_its_limit_is_dated():
 
 def test_theory_has_nothing_to_say_of_an_outage():
     with pytest.raises(AssertionError, match="an outage"):
-        run_of("outage").assert_jitter(DESIGN, within=2)
+        run_of("outage").assert_jitter(DESIGN, within=1)
 
 
 def test_a_signal_may_pass_from_channel_to_channel():

@@ -1,9 +1,9 @@
 """Speed and memory of the lockstep, with 12 channels; truth and messages are included."""
 
+import json
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -27,8 +27,7 @@ while True:
 PEAK_MEMORY = """
 import sys
 import signalsim
-from support.lockstep import at_rest
-sim = signalsim.Simulator(at_rest(int(sys.argv[1])))
+sim = signalsim.Simulator(signalsim.Scenario.load(sys.argv[1]))
 for satellite in (2 * sim.visible())[:12]:
     sim.hand_over(satellite, "L1CA")
 while sim.epoch < sim.last_epoch:
@@ -153,10 +152,11 @@ def test_a_zeromq_step_against_a_bare_echo(benchmark, figures, background, tmp_p
 
 
 @pytest.mark.slow
-def test_memory_of_a_minute_and_an_hour(benchmark, figures):
+def test_memory_of_a_minute_and_an_hour(benchmark, figures, tmp_path):
     def peak_megabytes(seconds):
-        command = [sys.executable, "-c", PEAK_MEMORY, str(seconds)]
-        return int(subprocess.check_output(command, cwd=Path(__file__).parents[1])) / 1000
+        scenario = tmp_path / "sky.json"
+        scenario.write_text(json.dumps(twelve_in_view(seconds).to_dict()))
+        return int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, scenario])) / 1000
 
     minute, hour = benchmark.pedantic(lambda: (peak_megabytes(60), peak_megabytes(3600)), rounds=1)
     assert minute > 10

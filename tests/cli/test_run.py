@@ -12,6 +12,7 @@ from signalsim.outputs import output_size, plan_jobs, write_output
 from support import skies
 
 OBSERVATION = {"type": "observation", "name": "run.obs"}
+SAMPLES = {"type": "IFdata", "sampleFreq": 2.6, "duration": 0.001}
 BASE = {"name": "base", "trajectory": {"initPosition": skies.PLACE}}
 
 
@@ -38,6 +39,7 @@ def made(folder):
     return {path.name for path in folder.iterdir()} - {"s.json"}
 
 
+@pytest.mark.filterwarnings("ignore:x.nav is taken")
 @pytest.mark.parametrize(
     ("line", "output", "files"),
     [
@@ -98,7 +100,7 @@ def test_the_seed_takes_the_place_of_the_scenario_s(signalsim, folder):
         ("run s.json -o s.json", {"output": OBSERVATION}, "would replace a file"),
         ("run s.json -o -", {"output": OBSERVATION}, "only IFdata can be streamed"),
         ("check s.json", {"output": OBSERVATION | {"name": "no/run.obs"}}, "no such folder"),
-        ("run s.json -o udp://here:1", {"output": {"type": "IFdata"}}, "tcp://HOST:PORT"),
+        ("run s.json -o udp://here:1", {"output": SAMPLES}, "tcp://HOST:PORT"),
         ("run s.json", {"ephemeris": "a.nav"}, 'Write {"name": ...}'),
         ("run s.json", {"receiver": {"bandwidth": 2e6}}, "at most 1000 .*MHz"),
         ("run s.json", {"power": {"initPower": {"unit": "dBm", "value": 45}}}, "like a C/N0"),
@@ -130,9 +132,9 @@ def test_the_navigation_file_never_replaces_the_one_that_is_read(signalsim, fold
 
 def test_the_navigation_file_replaces_only_one_of_ours(signalsim, folder):
     for _ in range(2):
-        assert "Wrote run.nav" in signalsim("run s.json", output=OBSERVATION)
+        assert "Wrote run.nav" in signalsim("run s.json", output=OBSERVATION).output
     (folder / "run.nav").write_text("a download")
-    with pytest.warns(SignalSimWarning, match=r"run\.nav is kept"):
+    with pytest.warns(SignalSimWarning, match=r"run\.nav is taken"):
         signalsim("run s.json", output=OBSERVATION)
     assert (folder / "run.nav").read_text() == "a download"
 
@@ -152,7 +154,7 @@ def test_an_effect_that_cannot_act_gets_a_warning(signalsim, sections, message):
 def test_a_sidecar_of_an_earlier_run_gets_a_warning(signalsim, folder):
     (folder / "a.bin.tag").write_text("stale")
     with pytest.warns(SignalSimWarning, match="tag is left from another run"):
-        signalsim("run s.json -o a.bin", output={"type": "IFdata", "duration": 0.001})
+        signalsim("run s.json -o a.bin", output=SAMPLES)
 
 
 def test_bad_input_exits_with_2_and_one_line(folder):

@@ -290,6 +290,7 @@ def test_an_outage_hides_the_signal():
         ({"signal": "L2P"}, "code cells"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*systemSelect")
 def test_bad_arguments_are_refused(noisy, arguments, message):
     with pytest.raises(InputError, match=message):
         noisy.acquire(**{"satellite": first_in_view(noisy), "signal": "L1CA", **arguments})

@@ -138,6 +138,7 @@ def test_no_result_depends_on_steps_or_on_a_restore():
 
 
 @pytest.mark.parametrize("backend", ["model", "samples"])
+@pytest.mark.filterwarnings("ignore:.*does nothing")
 def test_jammers_that_are_silent_or_far_from_the_carrier_change_nothing(backend):
     silent = [{**jammer, "start": 10} for jammer in ALL_KINDS]
     far = [{**jammer, "frequency": 1176.45} for jammer in ALL_KINDS]

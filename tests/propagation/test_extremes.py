@@ -69,6 +69,7 @@ EXTREMES = {
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @settings(max_examples=10, phases=[Phase.generate])
 @given(st.fixed_dictionaries({}, optional=EXTREMES))
+@pytest.mark.filterwarnings("ignore:.*does nothing")
 def test_extreme_values_stay_finite(values):
     try:
         scenario = skies.scenario(2, values, output={"type": "observation"})
