@@ -5,41 +5,49 @@
 #include <math.h>
 #include <string.h>
 
+/* Each round waits for the one before, so this many counters go through them side by side. */
+#define ABREAST 4
+#define SPAN (CM_MAX_TAPS * CM_BATCH / ABREAST)
+
 typedef struct {
-    uint32_t low, high;
+    uint32_t low[ABREAST], high[ABREAST];
 } words;
 
-static words mix(words x, int rotation)
+static void mix(words *x, int rotation)
 {
-    x.low += x.high;
-    x.high = (x.high << rotation | x.high >> (32 - rotation)) ^ x.low;
-    return x;
+    for (int each = 0; each < ABREAST; each++) {
+        x->low[each] += x->high[each];
+        x->high[each] = (x->high[each] << rotation | x->high[each] >> (32 - rotation)) ^ x->low[each];
+    }
 }
 
-static words inject(words x, uint32_t low, uint32_t high)
+static void inject(words *x, uint32_t low, uint32_t high)
 {
-    return (words){x.low + low, x.high + high};
+    for (int each = 0; each < ABREAST; each++) {
+        x->low[each] += low;
+        x->high[each] += high;
+    }
 }
 
-static words odd_rounds(words x)
+static void odd_rounds(words *x)
 {
-    return mix(mix(mix(mix(x, 13), 15), 26), 6);
+    mix(x, 13), mix(x, 15), mix(x, 26), mix(x, 6);
 }
 
-static words even_rounds(words x)
+static void even_rounds(words *x)
 {
-    return mix(mix(mix(mix(x, 17), 29), 16), 24);
+    mix(x, 17), mix(x, 29), mix(x, 16), mix(x, 24);
 }
 
-static words threefry(words key, words x)
+static void threefry(uint64_t key, words *x)
 {
-    uint32_t parity = key.low ^ key.high ^ 0x1BD11BDA;
-    x = inject(x, key.low, key.high);
-    x = inject(odd_rounds(x), key.high, parity + 1);
-    x = inject(even_rounds(x), parity, key.low + 2);
-    x = inject(odd_rounds(x), key.low, key.high + 3);
-    x = inject(even_rounds(x), key.high, parity + 4);
-    return inject(odd_rounds(x), parity, key.low + 5);
+    uint32_t low = (uint32_t)key, high = (uint32_t)(key >> 32), parity = low ^ high ^ 0x1BD11BDA;
+    inject(x, low, high);
+    odd_rounds(x), inject(x, high, parity + 1);
+    even_rounds(x), inject(x, parity, low + 2);
+    odd_rounds(x), inject(x, low, high + 3);
+    even_rounds(x), inject(x, high, parity + 4);
+    odd_rounds(x), inject(x, parity, low + 5);
 }
 
 static uint32_t bits_of(float value)
@@ -70,32 +78,40 @@ static float radius(uint32_t word)
     return sqrtf(-4 * half_log - 1.38629436f * exponent);
 }
 
-/* Box and Muller's transform. */
-static void to_normal(words random, float *re, float *im)
+/* Box and Muller's transform, given the radius. */
+static void turn(float length, uint32_t word, float *re, float *im)
 {
-    float a = (float)(int32_t)random.high * (3.14159265f / 4294967296.0f), a2 = a * a, a4 = a2 * a2;
+    float a = (float)(int32_t)word * (3.14159265f / 4294967296.0f), a2 = a * a, a4 = a2 * a2;
     float sine = a * ((1 - a2 * (1.0f / 6)) + a4 * (1.0f / 120 - a2 * (1.0f / 5040)) +
                       a4 * a4 * (1.0f / 362880 - a2 * (1.0f / 39916800)));
     float cosine = (1 - a2 * 0.5f) + a4 * (1.0f / 24 - a2 * (1.0f / 720)) +
                    a4 * a4 * (1.0f / 40320 - a2 * (1.0f / 3628800));
-    float length = radius(random.low);
     *re = length * (cosine * cosine - sine * sine);
     *im = length * (2 * sine * cosine);
 }
 
-/* Two loops, because the shorter each is, the more of its turns the processor overlaps. */
-static void white_noise(words key, words counter, uint32_t count, float *restrict re,
+/* Three loops, because the shorter each is, the more of its turns the processor overlaps. */
+static void white_noise(uint64_t key, uint64_t counter, uint32_t count, float *restrict re,
                         float *restrict im)
 {
     uint32_t low[CM_MAX_TAPS * CM_BATCH], high[CM_MAX_TAPS * CM_BATCH];
-    for (uint32_t index = 0; index < count; index++) {
-        uint32_t tap = index / CM_BATCH, lane = index % CM_BATCH;
-        words random = threefry(key, (words){counter.low + 256 * lane + tap, counter.high});
-        low[index] = random.low;
-        high[index] = random.high;
+    for (uint32_t first = 0; first < count; first += ABREAST * 8)
+      for (uint32_t lane = 0; lane < 8; lane++) {
+        words x;
+        for (uint32_t each = 0; each < ABREAST; each++) {
+            x.low[each] = (uint32_t)counter + 256 * (lane + 8 * (each % 2)) + first / CM_BATCH + each / 2;
+            x.high[each] = (uint32_t)(counter >> 32);
+        }
+        threefry(key, &x);
+        for (size_t each = 0; each < ABREAST; each++) {
+            low[(size_t)first + 8 * each + lane] = x.low[each];
+            high[(size_t)first + 8 * each + lane] = x.high[each];
+        }
     }
     for (uint32_t index = 0; index < count; index++)
-        to_normal((words){low[index], high[index]}, &re[index], &im[index]);
+        re[index] = radius(low[index]);
+    for (uint32_t index = 0; index < count; index++)
+        turn(re[index], high[index], &re[index], &im[index]);
 }
 
 /* Eight lanes, which the compiler keeps in registers of whatever width the path has. */
@@ -118,9 +134,7 @@ static void make_noise(uint64_t key, uint64_t index, int tap_count, const cm_noi
                        cm_tap_noise *restrict noise)
 {
     float re[CM_MAX_TAPS * CM_BATCH], im[CM_MAX_TAPS * CM_BATCH];
-    white_noise((words){(uint32_t)key, (uint32_t)(key >> 32)},
-                (words){(uint32_t)index, (uint32_t)(index >> 32)}, (uint32_t)tap_count * CM_BATCH,
-                re, im);
+    white_noise(key, index, (uint32_t)tap_count * CM_BATCH, re, im);
     for (int tap = 0; tap < tap_count; tap++) {
         cm_tap_noise sum = {{0}, {0}};
         add_weighted(&factor->re[tap * tap_count], 1, tap + 1, re, sum.re);
