@@ -1,4 +1,4 @@
-/* The work goes in three passes over many channels: averages, phasors, taps. Done channel by
+/* The work goes in passes over many channels: averages, codes, phasors, taps. Done channel by
  * channel it is one long chain of dependent steps, on which the processor mostly waits. */
 #include "ideal.h"
 
@@ -9,10 +9,13 @@
 /* What one ray gives to one code of a replica, over one stretch. */
 typedef struct {
     int count;
-    cm_channel *channel[BATCH_SIZE];
+    const cm_job *job[BATCH_SIZE];
+    int32_t ray[BATCH_SIZE];
     const cm_term *term[BATCH_SIZE];
+    cm_stretch local[BATCH_SIZE];
+    int sign[BATCH_SIZE]; /* of the symbol, after any wiping */
     double re[BATCH_SIZE], im[BATCH_SIZE]; /* the amplitude, and then the peak */
-    double phase[BATCH_SIZE], roll[BATCH_SIZE];
+    double phase[BATCH_SIZE], roll[BATCH_SIZE], sent[BATCH_SIZE];
     double code_error[BATCH_SIZE], slide[BATCH_SIZE];
 } batch;
 
@@ -21,7 +24,7 @@ static void turn_amplitudes(batch *parts)
     for (int part = 0; part < parts->count; part++) {
         cm_complex amplitude = {parts->re[part], parts->im[part]};
         cm_complex peak = cm_multiply(amplitude, cm_phasor(parts->phase[part]));
-        double loss = cm_sinc(parts->roll[part]);
+        double loss = parts->sign[part] * cm_sinc(parts->roll[part]);
         parts->re[part] = peak.re * loss;
         parts->im[part] = peak.im * loss;
     }
@@ -73,41 +76,62 @@ static void add_to_taps(cm_channel *channel, const cm_term *term, double code_er
     }
 }
 
-static void finish(batch *parts)
+static void average_rays(cm_bank *bank, batch *parts)
 {
+    for (int part = 0; part < parts->count; part++) {
+        const cm_job *job = parts->job[part];
+        cm_arrival arrival = cm_average_ray(bank->block, parts->ray[part],
+                                            job->channel->tuning->chip_rate, &job->piece,
+                                            &parts->local[part]);
+        parts->re[part] = arrival.amplitude.re;
+        parts->im[part] = arrival.amplitude.im;
+        parts->phase[part] = arrival.phase;
+        parts->roll[part] = arrival.roll;
+        parts->slide[part] = arrival.slide;
+        parts->sent[part] = arrival.sent;
+    }
+}
+
+static void place_codes(const cm_bank *bank, batch *parts)
+{
+    int64_t prev = bank->epoch - 1;
+    for (int part = 0; part < parts->count; part++) {
+        const cm_job *job = parts->job[part];
+        const cm_ray *ray = &bank->block->rays[parts->ray[part]];
+        const cm_term *term = parts->term[part];
+        int64_t lead = bank->origin + prev - job->piece.number;
+        double sent = parts->sent[part];
+        parts->code_error[part] =
+            cm_code_error(job->channel->tuning, lead, sent, parts->local[part].chips);
+        parts->sign[part] = cm_symbol_at(ray, term->component, (double)prev + sent) *
+                            cm_local_secondary(job->channel, term, job->piece.number);
+    }
+}
+
+static void finish(cm_bank *bank, batch *parts)
+{
+    average_rays(bank, parts);
+    place_codes(bank, parts);
     turn_amplitudes(parts);
     for (int part = 0; part < parts->count; part++)
-        add_to_taps(parts->channel[part], parts->term[part], parts->code_error[part],
+        add_to_taps(parts->job[part]->channel, parts->term[part], parts->code_error[part],
                     parts->slide[part], (cm_complex){parts->re[part], parts->im[part]});
     parts->count = 0;
 }
 
-static void add_ray(cm_bank *bank, const cm_job *job, int32_t ray, const cm_stretch *local,
-                    batch *parts)
+static void add_parts(cm_bank *bank, const cm_job *job, const cm_stretch *local, batch *parts)
 {
-    const cm_tuning *tuning = job->channel->tuning;
-    const cm_piece *piece = &job->piece;
-    int64_t prev = piece->epoch - 1;
-    cm_arrival arrival = cm_average_ray(bank->block, ray, tuning->chip_rate, piece, local);
-    double code_error =
-        cm_code_error(tuning, bank->origin + prev - piece->number, arrival.sent, local->chips);
-
-    for (const cm_term *term = tuning->terms; term != tuning->terms + tuning->term_count; term++) {
-        if (parts->count == BATCH_SIZE)
-            finish(parts);
-        int part = parts->count++;
-        int sign =
-            cm_symbol_at(&bank->block->rays[ray], term->component, (double)prev + arrival.sent) *
-            cm_local_secondary(job->channel, term, piece->number);
-        parts->channel[part] = job->channel;
-        parts->term[part] = term;
-        parts->re[part] = sign * arrival.amplitude.re;
-        parts->im[part] = sign * arrival.amplitude.im;
-        parts->phase[part] = arrival.phase;
-        parts->roll[part] = arrival.roll;
-        parts->code_error[part] = code_error;
-        parts->slide[part] = arrival.slide;
-    }
+    const cm_channel *channel = job->channel;
+    for (int ray = 0; ray < channel->ray_count; ray++)
+        for (int term = 0; term < channel->tuning->term_count; term++) {
+            if (parts->count == BATCH_SIZE)
+                finish(bank, parts);
+            int part = parts->count++;
+            parts->job[part] = job;
+            parts->ray[part] = channel->rays[ray];
+            parts->term[part] = &channel->tuning->terms[term];
+            parts->local[part] = *local;
+        }
 }
 
 static void correlate(cm_bank *bank, const cm_job *jobs, int count)
@@ -118,10 +142,9 @@ static void correlate(cm_bank *bank, const cm_job *jobs, int count)
         cm_stretch stretches[2];
         int stretch_count = cm_cut_piece(&job->piece, stretches);
         for (int stretch = 0; stretch < stretch_count; stretch++)
-            for (int index = 0; index < job->channel->ray_count; index++)
-                add_ray(bank, job, job->channel->rays[index], &stretches[stretch], &parts);
+            add_parts(bank, job, &stretches[stretch], &parts);
     }
-    finish(&parts);
+    finish(bank, &parts);
 }
 
 CM_DEFINE_PATHS(correlate_on, (cm_bank * bank, const cm_job *jobs, int count),

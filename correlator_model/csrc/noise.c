@@ -7,7 +7,8 @@
 
 /* Each round waits for the one before, so this many counters go through them side by side. */
 #define ABREAST 4
-#define SPAN (CM_MAX_TAPS * CM_BATCH / ABREAST)
+#define LANES 8
+_Static_assert(ABREAST * LANES == 2 * CM_BATCH && CM_MAX_TAPS % 2 == 0, "taps go in pairs");
 
 typedef struct {
     uint32_t low[ABREAST], high[ABREAST];
@@ -16,8 +17,9 @@ typedef struct {
 static void mix(words *x, int rotation)
 {
     for (int each = 0; each < ABREAST; each++) {
-        x->low[each] += x->high[each];
-        x->high[each] = (x->high[each] << rotation | x->high[each] >> (32 - rotation)) ^ x->low[each];
+        uint32_t high = x->high[each];
+        x->low[each] += high;
+        x->high[each] = (high << rotation | high >> (32 - rotation)) ^ x->low[each];
     }
 }
 
@@ -90,24 +92,31 @@ static void turn(float length, uint32_t word, float *re, float *im)
     *im = length * (2 * sine * cosine);
 }
 
-/* Three loops, because the shorter each is, the more of its turns the processor overlaps. */
-static void white_noise(uint64_t key, uint64_t counter, uint32_t count, float *restrict re,
-                        float *restrict im)
+/* The words [tap][epoch] of `tap` and the tap after it. */
+static void random_words(uint64_t key, uint64_t counter, uint32_t tap, uint32_t *restrict low,
+                         uint32_t *restrict high)
 {
-    uint32_t low[CM_MAX_TAPS * CM_BATCH], high[CM_MAX_TAPS * CM_BATCH];
-    for (uint32_t first = 0; first < count; first += ABREAST * 8)
-      for (uint32_t lane = 0; lane < 8; lane++) {
+    for (uint32_t lane = 0; lane < LANES; lane++) {
         words x;
         for (uint32_t each = 0; each < ABREAST; each++) {
-            x.low[each] = (uint32_t)counter + 256 * (lane + 8 * (each % 2)) + first / CM_BATCH + each / 2;
+            x.low[each] = (uint32_t)counter + 256 * (LANES * (each % 2) + lane) + tap + each / 2;
             x.high[each] = (uint32_t)(counter >> 32);
         }
         threefry(key, &x);
         for (size_t each = 0; each < ABREAST; each++) {
-            low[(size_t)first + 8 * each + lane] = x.low[each];
-            high[(size_t)first + 8 * each + lane] = x.high[each];
+            low[LANES * each + lane] = x.low[each];
+            high[LANES * each + lane] = x.high[each];
         }
     }
+}
+
+/* Three loops, because the shorter each is, the more of its turns the processor overlaps. */
+static void white_noise(uint64_t key, uint64_t counter, uint32_t tap_count, float *restrict re,
+                        float *restrict im)
+{
+    uint32_t low[CM_MAX_TAPS * CM_BATCH], high[CM_MAX_TAPS * CM_BATCH], count = tap_count * CM_BATCH;
+    for (uint32_t tap = 0; tap < tap_count; tap += 2)
+        random_words(key, counter, tap, &low[tap * CM_BATCH], &high[tap * CM_BATCH]);
     for (uint32_t index = 0; index < count; index++)
         re[index] = radius(low[index]);
     for (uint32_t index = 0; index < count; index++)
@@ -134,7 +143,7 @@ static void make_noise(uint64_t key, uint64_t index, int tap_count, const cm_noi
                        cm_tap_noise *restrict noise)
 {
     float re[CM_MAX_TAPS * CM_BATCH], im[CM_MAX_TAPS * CM_BATCH];
-    white_noise(key, index, (uint32_t)tap_count * CM_BATCH, re, im);
+    white_noise(key, index, (uint32_t)tap_count, re, im);
     for (int tap = 0; tap < tap_count; tap++) {
         cm_tap_noise sum = {{0}, {0}};
         add_weighted(&factor->re[tap * tap_count], 1, tap + 1, re, sum.re);
