@@ -115,11 +115,13 @@ class Connection:
     def _receive(self) -> bytes:
         started, told = time.monotonic(), self._answered
         while True:
-            with suppress(zmq.Again):
+            try:
                 packed: bytes = self._socket.recv()
+            except zmq.Again:
+                waited = time.monotonic() - started
+            else:
                 self._answered = True
                 return packed
-            waited = time.monotonic() - started
             if self._losses.poll(0) and recv_monitor_message(self._losses):
                 hint = "" if self._answered else ", or wants other keys (SIGNALSIM_KEYS)"
                 self._failure = f"the server at {self.endpoint} has gone{hint}"

@@ -88,12 +88,12 @@ class Server:
             if self._paced_replies and not self._await_request():
                 continue
             try:
-                frame = receive(0, False)
+                envelope = [receive()]
             except zmq.Again:
                 self._notice_departures()
                 continue
             # Whatever precedes the last frame is an address, so REQ clients work too.
-            envelope = []
+            frame = receive(0, False)
             while frame.more:
                 envelope.append(frame.bytes)
                 frame = receive(0, False)

@@ -15,10 +15,18 @@ MAX_REQUEST_BYTES = 32 * 2**20
 _SHORT_MESSAGE = 2**16  # bytes
 _MAX_OBJECTS = 2 * 10**6
 _INT32, _INT64, _COMPLEX = np.dtype("<i4"), np.dtype("<i8"), np.dtype("<c16")
+# Making a packer costs more than packing a step. Each thread takes one out while it packs.
+_spare_packers: list[Any] = []
 
 
 def pack(message: Any) -> bytes:
-    packed: bytes = msgpack.packb(message, default=_plain)
+    try:
+        packer = _spare_packers.pop()
+    except IndexError:
+        packer = msgpack.Packer(default=_plain)
+    packed: bytes = packer.pack(message)
+    if len(packed) <= _SHORT_MESSAGE:  # or it would keep a large buffer
+        _spare_packers.append(packer)
     return packed
 
 
