@@ -87,7 +87,7 @@ class Session:
 
     @property
     def must_see_every_step(self) -> bool:
-        """Whether a C loop in this process has to step through Python."""
+        """Whether steps must come through `step`, and not go straight to the kernel."""
         return bool(self._pacer or self._recorder)
 
     def call(self, name: str, arguments: dict[str, Any], writes: Any = b"") -> Any:
