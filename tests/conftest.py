@@ -5,6 +5,7 @@ Without an outside program or the reference data, a user's run skips the test an
 
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,9 @@ from hypothesis import settings
 from support.builds import compile_main, loop_library, loop_program  # noqa: F401
 
 IN_CI = os.environ.get("CI") == "true"
+
+# A run in the background ignores Ctrl-C, and the programs that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
