@@ -46,12 +46,18 @@ static void move_level(cm_watch *watch, double phase_error, int64_t epoch, doubl
 }
 
 /* A limit fires when it is crossed, not for as long as it is exceeded. */
-static void check_limit(cm_watch *watch, int kind, int exceeded)
+static void check_limits(cm_watch *watch, double code, double stray, double frequency, double power)
 {
-    uint32_t bit = 1u << kind;
-    if (exceeded)
-        watch->fired |= watch->triggers & watch->state.armed & bit;
-    watch->state.armed = exceeded ? watch->state.armed & ~bit : watch->state.armed | bit;
+    uint32_t checked = 1u << CM_CODE_ERROR | 1u << CM_FREQUENCY_ERROR | 1u << CM_WEAK_SIGNAL;
+    uint32_t exceeded = (uint32_t)(fabs(code) > watch->code_limit) << CM_CODE_ERROR |
+                        (uint32_t)(fabs(frequency) > watch->frequency_limit) << CM_FREQUENCY_ERROR |
+                        (uint32_t)(power < watch->power_limit) << CM_WEAK_SIGNAL;
+    if (watch->state.phase_lock.held) {
+        checked |= 1u << CM_PHASE_ERROR;
+        exceeded |= (uint32_t)(stray > watch->phase_limit) << CM_PHASE_ERROR;
+    }
+    watch->fired |= watch->triggers & watch->state.armed & exceeded;
+    watch->state.armed = (watch->state.armed | checked) & ~exceeded;
 }
 
 void cm_watch_epoch(const cm_channel *channel, const cm_ray_state *truth, int64_t origin)
@@ -79,13 +85,8 @@ void cm_watch_epoch(const cm_channel *channel, const cm_ray_state *truth, int64_
 
     add_errors(&state->bin, &(cm_errors){1, code, code * code, phase, phase * phase, frequency,
                                          frequency * frequency, power});
-    if (watch->triggers >> CM_CODE_ERROR) {
-        check_limit(watch, CM_CODE_ERROR, fabs(code) > watch->code_limit);
-        check_limit(watch, CM_FREQUENCY_ERROR, fabs(frequency) > watch->frequency_limit);
-        check_limit(watch, CM_WEAK_SIGNAL, power < watch->power_limit);
-        if (state->phase_lock.held)
-            check_limit(watch, CM_PHASE_ERROR, stray > watch->phase_limit);
-    }
+    if (watch->triggers >> CM_CODE_ERROR)
+        check_limits(watch, code, stray, frequency, power);
 }
 
 /* Returns 1 if the verdict changes. */

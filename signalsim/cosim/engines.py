@@ -122,8 +122,9 @@ class Attachment:
 
         options = session.options
         self._simulator = Simulator._over(session)
-        sees_every_step = options.record or options.pace
-        shortcut = None if sees_every_step else Shortcut(session.bank.kernel, self._flush)
+        shortcut = (
+            None if session.must_see_every_step else Shortcut(session.bank.kernel, self._flush)
+        )
         self.engine = find_engine(options.engine).start(
             self._simulator,
             strict=bool(options.strict),

@@ -3,7 +3,6 @@
 import warnings
 from typing import Any
 
-from signalsim.cosim.quick_steps import QuickSteps
 from signalsim.cosim.session import Session
 from signalsim.cosim.wire import (
     MAX_REQUEST_BYTES,
@@ -45,7 +44,6 @@ class Responder:
 
     def __init__(self, session: Session) -> None:
         self.session = session
-        self._quick_steps = None if session.must_see_every_step else QuickSteps(session)
         self._sequence = 0
         self._last_operation = ""
         self._last_reply = b""
@@ -89,9 +87,7 @@ class Responder:
         if request["op"] == "step":
             if len(arguments) > ("epochs" in arguments):
                 raise InputError('step takes no argument but "epochs"')
-            epochs = arguments.get("epochs", 1)
-            dumps = self._quick_steps and self._quick_steps.step(epochs, writes)
-            return dumps or plain_dumps(self.session.step(epochs, writes))
+            return plain_dumps(self.session.step(arguments.get("epochs", 1), writes, lend=True))
         if not all(isinstance(name, str) for name in arguments):
             raise InputError("the names of arguments must be text")
         return self.session.call(request["op"], arguments, writes)

@@ -9,6 +9,7 @@ from typing import Any
 
 from correlator_model import ChannelBank, Dumps, Tuning
 from correlator_model.bank import Backend
+from correlator_model.short_steps import ShortSteps
 from correlator_model.writes import WRITE_BYTES, RefusedWriteError
 from signalsim.cosim.breakpoints import Breakpoint, Breakpoints
 from signalsim.cosim.engines import Attachment
@@ -77,6 +78,7 @@ class Session:
         self._wait = wait
         self._pacer = Pacer(options.pace) if options.pace else None
         self._recorder: Recorder | None = None
+        self._short_steps = None if self.must_see_every_step else ShortSteps(self.bank)
         self.attachment = None if options.engine is None else Attachment(self)
         # Only now, so that a mistake in the engine leaves an earlier recording as it was.
         self._recorder = Recorder(options.record, self._header()) if options.record else None
@@ -87,8 +89,8 @@ class Session:
 
     @property
     def must_see_every_step(self) -> bool:
-        """Whether steps must come through `step`, and not go straight to the kernel."""
-        return bool(self._pacer or self._recorder)
+        """Whether no step may go straight to the kernel."""
+        return bool(self.options.pace or self.options.record)
 
     def call(self, name: str, arguments: dict[str, Any], writes: Any = b"") -> Any:
         """Apply the writes, then carry out an operation."""
@@ -99,13 +101,26 @@ class Session:
             self._recorder.call(epoch, name, arguments)
         return result
 
-    def step(self, epochs: int, writes: Any = b"") -> Dumps:
-        """Apply the writes, then advance so many epochs or until a breakpoint."""
+    def step(self, epochs: int, writes: Any = b"", *, lend: bool = False) -> Dumps:
+        """Apply the writes, then advance so many epochs or until a breakpoint.
+
+        With `lend`, the next step may overwrite the dumps.
+        """
+        dumps = self._short_steps.step(epochs, writes) if self._short_steps else None
+        if dumps is None:
+            return self._step_in_full(epochs, writes)
+        if self.bank.kernel.stopped:
+            dumps.stop = self.take_stop()
+        if not lend:
+            dumps.channel, dumps.epoch = dumps.channel.copy(), dumps.epoch.copy()
+            dumps.iq = dumps.iq.copy()
+        return dumps
+
+    def _step_in_full(self, epochs: int, writes: Any) -> Dumps:
         self._apply(writes)
         kernel = self.bank.kernel
         first_epoch, started = kernel.epoch, time.monotonic() if self._pacer else 0.0
-        if type(epochs) is not int or epochs != 1 or first_epoch >= self.last_epoch:
-            epochs = self._checked_step(epochs)
+        epochs = self._checked_step(epochs)
         stop = self.breakpoints.next_epoch(first_epoch) if self.breakpoints.epochs else None
         dumps = self.bank.step(epochs if stop is None else min(epochs, stop - first_epoch))
         if kernel.stopped or stop is not None:
@@ -204,7 +219,7 @@ class Session:
         return f"epoch {self.epoch}: {'; '.join(reasons)}" if reasons else None
 
     def _keep_short_of_breakpoint(self) -> None:
-        """A C loop steps without Python up to the horizon, so that must lie before the stop."""
+        """Short steps go without Python up to the horizon, so that must lie before the stop."""
         stop = self.breakpoints.next_epoch(self.epoch)
         if stop is not None:
             self.bank.kernel.horizon = min(self.bank.kernel.horizon, stop - 1)

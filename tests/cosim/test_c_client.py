@@ -112,7 +112,7 @@ def test_a_library_starts_afresh_and_may_call_exit(compile_main):
 
 
 def test_an_interrupt_ends_a_library_that_checks_no_errors(compile_main, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     library = compile_main(f"{CONNECT} for (;;) signalsim_step(sim, 1, NULL);", shared=True)
