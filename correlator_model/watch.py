@@ -11,10 +11,8 @@ BIN_EPOCHS: int = lib.CM_BIN
 SUMS = tuple(name for name, _ in ffi.typeof("cm_errors").fields)
 
 # In the order of csrc/watch.h.
-KINDS = (
-    *("lock", "loss-of-lock", "phase-lock", "loss-of-phase-lock", "slip", "false-lock"),
-    *("code-error", "phase-error", "frequency-error", "cn0"),
-)
+EVENT_KINDS = ("lock", "loss-of-lock", "phase-lock", "loss-of-phase-lock", "slip", "false-lock")
+KINDS = (*EVENT_KINDS, "code-error", "phase-error", "frequency-error", "cn0")
 
 
 class Watch:

@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from correlator_model.rays import Floats
-from correlator_model.watch import BIN_EPOCHS, KINDS, SUMS, Watch
+from correlator_model.watch import BIN_EPOCHS, EVENT_KINDS, KINDS, SUMS, Watch
 from signalsim.constants import EPOCHS_PER_SECOND
 from signalsim.errors import InputError, suggest
-
-_EVENT_KINDS = ("lock", "loss-of-lock", "phase-lock", "loss-of-phase-lock", "slip", "false-lock")
 
 
 class Event(NamedTuple):
@@ -71,9 +69,9 @@ class Metrics:
         return "false lock" if self.falsely_locked else "no lock"
 
     def events_of(self, *kinds: str) -> tuple[Event, ...]:
-        for kind in set(kinds) - set(_EVENT_KINDS):
+        for kind in set(kinds) - set(EVENT_KINDS):
             raise InputError(
-                f"there is no event {kind!r:.40}", remedy=suggest(str(kind), _EVENT_KINDS)
+                f"there is no event {kind!r:.40}", remedy=suggest(str(kind), EVENT_KINDS)
             )
         return tuple(event for event in self.events if event.kind in kinds)
 

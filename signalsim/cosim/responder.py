@@ -85,7 +85,7 @@ class Responder:
         if type(writes) is not bytes or type(arguments) is not dict:
             raise InputError('"writes" must be binary, and "arguments" a map')
         if request["op"] == "step":
-            if len(arguments) > ("epochs" in arguments):
+            if not arguments.keys() <= {"epochs"}:
                 raise InputError('step takes no argument but "epochs"')
             return plain_dumps(self.session.step(arguments.get("epochs", 1), writes, lend=True))
         if not all(isinstance(name, str) for name in arguments):

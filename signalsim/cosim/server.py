@@ -59,8 +59,7 @@ class Server:
             )
         refuse_taken_path(endpoint)
         # Mistakes in the scenario belong on this terminal, not in a reply.
-        for output in filter(None, (options.record, options.register_log)):
-            refuse_to_overwrite_input(scenario, output)
+        refuse_to_overwrite_input(scenario, options.record, options.register_log)
         Session(scenario, replace(options, record=None, register_log=None)).close()
         self._scenario, self._options, self._on_finish = scenario, options, on_finish
         self._clients: dict[int, _Client] = {}

@@ -48,8 +48,7 @@ class Session:
     def __init__(
         self, scenario: Scenario, options: Options, wait: Callable[[float], None] = sleep_until
     ) -> None:
-        for output in filter(None, (options.record, options.register_log)):
-            refuse_to_overwrite_input(scenario, output)
+        refuse_to_overwrite_input(scenario, options.record, options.register_log)
         self.options = options
         self.scenario = scenario
         self.sky = Sky(
@@ -176,9 +175,7 @@ class Session:
 
     def follow_vehicle(self) -> None:
         """Call this after each pose that is fed in."""
-        if self.vehicle.live and self.sky.trajectory is not self.vehicle.live:
-            for jammer in self.sky.jammers:  # the sample backend goes on hearing these
-                jammer.follow(self.vehicle.live)
+        if self.sky.trajectory is not self.vehicle.live:
             self.sky = Sky(self.sky.scenario, self.sky.seed, self.vehicle.live)
             self.supply.follow(self.sky, _LIVE_BLOCK_EPOCHS)
             self.bank.interference = _jammers(self.sky, self.options)

@@ -21,9 +21,7 @@ class Fades(NamedTuple):
     """Arrays of [ray, instant]."""
 
     gain_rate: Complexes  # √Hz/s
-    turns: (
-        Floats  # the whole cycles that the gain's wrapped angle has dropped since the last instant
-    )
+    turns: Floats  # whole cycles that the gain's wrapped angle has dropped since the last instant
 
 
 def rows_by_source(block: RayBlock) -> dict[Source, list[int]]:

@@ -199,13 +199,14 @@ def checked_scenario(scenario: object) -> Scenario:
     return scenario
 
 
-def refuse_to_overwrite_input(scenario: Scenario, destination: str | Path) -> None:
-    if os.path.realpath(destination) in map(os.path.realpath, scenario.input_files):
-        raise InputError(
-            "the output would replace a file that the scenario is read from",
-            remedy="Give the output another name.",
-            file=destination,
-        )
+def refuse_to_overwrite_input(scenario: Scenario, *destinations: str | Path | None) -> None:
+    for destination in filter(None, destinations):
+        if os.path.realpath(destination) in map(os.path.realpath, scenario.input_files):
+            raise InputError(
+                "the output would replace a file that the scenario is read from",
+                remedy="Give the output another name.",
+                file=destination,
+            )
 
 
 def _input_paths(node: object, path: KeyPath) -> Iterator[tuple[KeyPath, Path]]:
