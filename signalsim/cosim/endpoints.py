@@ -70,7 +70,7 @@ def is_local(endpoint: str) -> bool:
         return host == "localhost"
 
 
-def refuse_taken_path(endpoint: str) -> None:
+def refuse_taken_path(endpoint: str, remedy: str) -> None:
     """ZeroMQ would delete whatever lies at an ipc path, be it a file or a live server's socket."""
     path = endpoint.removeprefix("ipc://")
     if path == endpoint or not os.path.lexists(path):
@@ -80,6 +80,4 @@ def refuse_taken_path(endpoint: str) -> None:
             probe.settimeout(1)
             if probe.connect_ex(path) == errno.ECONNREFUSED:
                 return  # left by a server that was killed
-    raise InputError(
-        f"cannot listen on {endpoint}: the path is in use", remedy="Choose another with --bind."
-    )
+    raise InputError(f"cannot listen on {endpoint}: the path is in use", remedy=remedy)

@@ -57,7 +57,7 @@ class Server:
                 f"other machines could reach {endpoint}",
                 remedy="Guard it with --keys FILE, or allow anyone with --insecure.",
             )
-        refuse_taken_path(endpoint)
+        refuse_taken_path(endpoint, "Choose another with --bind.")
         # Mistakes in the scenario belong on this terminal, not in a reply.
         refuse_to_overwrite_input(scenario, options.record, options.register_log)
         Session(scenario, replace(options, record=None, register_log=None)).close()

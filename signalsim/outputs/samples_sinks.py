@@ -121,6 +121,9 @@ def _zeromq(endpoint: str) -> Iterator[Send]:
     """A PUSH socket, which waits for a reader and drops nothing. An empty message is the end."""
     import zmq
 
+    from signalsim.cosim.endpoints import refuse_taken_path
+
+    refuse_taken_path(endpoint, "Name another.")
     with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
         socket.linger, socket.sndhwm = 0, _QUEUED_MESSAGES
         try:

@@ -104,6 +104,7 @@ def test_the_seed_takes_the_place_of_the_scenario_s(signalsim, folder):
         ("run s.json", {"ephemeris": "a.nav"}, 'Write {"name": ...}'),
         ("run s.json", {"receiver": {"bandwidth": 2e6}}, "at most 1000 .*MHz"),
         ("run s.json", {"power": {"initPower": {"unit": "dBm", "value": 45}}}, "like a C/N0"),
+        ("run s.json -o ipc://run.obs", {"output": SAMPLES}, "the path is in use"),
         ("run s.json -o .", {"output": OBSERVATION}, "is a folder"),
         ("run s.json -o no/run.obs", {"output": OBSERVATION}, "cannot be written"),
         ("run s.json", {"output": OBSERVATION | {"navigationFile": "no/a"}}, "no folder"),
